@@ -1,0 +1,112 @@
+"""Write one of each file that users keep, with the release on the path, into the folder given.
+
+Run it once for each release: `python tests/released/write.py tests/released/0.1.0`.
+`expected.json` holds what that release computes from the files, and `options.json` its commands.
+"""
+
+import json
+import os
+import sys
+import warnings
+
+import numpy as np
+
+import bhs_jax as bhs
+from bhs_jax.cli import main
+
+BINARY = [0.4, 0.6]
+RUN = {"n_molecules": 32, "cycles": 200, "equilibration": 100, "seed": 3}
+TABLE = {
+    "eta": [0.1, 1 / 3, 0.4],
+    "Z": [1.5, np.pi, np.nan],
+    "m": [2, 4, 8],
+    "p": [1.0, 2.0, 3.0],
+    "a_res": [0.25, 0.5, 0.75],
+    "source": ["=1+1", "Ångström, 1868", "007"],
+}
+
+
+def models():
+    molecule, rod = bhs.Molecule, bhs.Body.rod(0.5)
+    return {
+        "hard-spheres": bhs.HardSpheres([1.0, 0.4]),
+        "bhs": bhs.BHS([molecule.alkane(3, 1.0, 0.5), molecule.chain(4, 0.8)]),
+        "bhs-fused": bhs.BHS(molecule.trimer([1.0, 0.7, 0.9], 0.5, 110.0), "amos", "diameter"),
+        "yu-lu": bhs.YuLu([1.0, 7.5]),
+        "tpt1": bhs.TPT1([2.5, 7.5], [1.0, 1.3]),
+        "tpt2": bhs.TPT2([1.0, 7.5]),
+        "spt": bhs.SPT(7.5),
+        "py-cs": bhs.PYCS(7.5),
+        "gf-d": bhs.GFD([1.5, 7.5]),
+        "linear-gf-d": bhs.LinearGFD([2.0, 4.5], 0.5),
+        "tildesley-streett": bhs.TildesleyStreett(0.6),
+        "corrected": bhs.Corrected(bhs.HardSpheres([1.0, 2.0]), [0.3, -0.2], [2, 5], [1.0, 3.0]),
+        "hard-bodies": bhs.HardBodies([bhs.Body.sphere(1.2), bhs.Body.spherocylinder(1.5)]),
+        "hard-bodies-2d": bhs.HardBodies2D.dumbbells(0.6),
+        "one-fluid-spheres": bhs.OneFluidSpheres([1.0, 3.0], "meyer"),
+        "kihara": bhs.Kihara([1, 1.2], [1, 0.9], [bhs.Body.sphere(0.2), rod], k12=0.98),
+        "kihara-vapor": bhs.KiharaVapor([1, 1.2], [1, 0.9], [None, rod], k12=0.98),
+        "gaussian-overlap": bhs.GaussianOverlap(1, 1, 1.3),
+        "kohler-fischer": bhs.KohlerFischer(1, 1, 0.5),
+        "back": bhs.BACK([1.5, 3], [27, 52], [1, 1.04], acentric_energy=[0, 0.15], k12=0.98),
+        "saft": bhs.SAFT([1, 4.7], [1.9, 2], [36, 21], acentric_energy=[0.01, 0.1]),
+        "backone-hard-body": bhs.BackoneHardBody(3.05, 0.004, 1.2),
+        "pc-saft": bhs.PCSAFT([1, 2.3316], [3.7039, 3.7086], [1.5, 2.2], 0.022),
+    }
+
+
+def helmholtz(model):
+    """At a state with the axes of those in the table of models, which are compiled anyway."""
+    x = [BINARY if model.n_components == 2 else [1.0]]
+    density = 0.3 / (np.array(x) @ np.asarray(model.molecular_volumes(np.float64(4))))
+    state = bhs.State(model, density=density, temperature=np.array([4.0]), x=np.array(x))
+    return float(state.residual_helmholtz()[0])
+
+
+def simulate(**options):
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # it is far too short
+        return bhs.simulate(bhs.Molecule.dimer(), 0.3, **RUN, **options)
+
+
+def options():
+    commands = main._application().commands
+    return {name: [p.opts[0] for p in command.params] for name, command in commands.items()}
+
+
+def interrupt(fraction):
+    if fraction < 1:
+        raise KeyboardInterrupt
+
+
+def write():
+    expected = {}
+    for name, model in models().items():
+        bhs.save_model(model, f"{name}.toml")
+        expected[name] = helmholtz(model)
+    for suffix in ("csv", "tsv", "parquet"):
+        bhs.write_data(TABLE, f"table.{suffix}")
+
+    start = {"c": bhs.Parameter([1, 0, 6.3], fixed=[False, False, True]), "sizes": [{"d": 1.0}]}
+    result = bhs.fit(
+        lambda p, row: bhs.YuLu(row["m"], p["sizes"][0]["d"], p["c"]),
+        start,
+        bhs.load_dataset("yu1994").where("m > 2"),
+    )
+    result.save("fit.json")
+    band = result.band(lambda p: p["c"][0] * p["c"][1])
+    expected["fit"] = {"text": str(result), "band": [float(part) for part in band]}
+    main.run(["fit", "yu-lu", "yu1994", "--fix", "coefficients.2", "--out", "command"])
+    os.unlink("command/fit.png")  # noqa: PTH108
+
+    try:
+        simulate(checkpoint="checkpoint.npz", frames=2, progress=interrupt)
+    except KeyboardInterrupt:
+        expected["density"] = float(simulate(frames=2)["density"][0])
+    for name, content in (("expected", expected), ("options", options())):
+        with open(f"{name}.json", "w", encoding="utf-8") as file:  # noqa: PTH123
+            json.dump(content, file, indent=1)
+
+
+if __name__ == "__main__":
+    os.chdir(sys.argv[1])
+    write()
