@@ -8,11 +8,14 @@ demo: .venv/.has-core
 	$(BIN)/python fitting/dimer_diameter.py
 	$(BIN)/python examples/million_states.py
 
+QUICK := BHS_QUICK_COMPILE=1 XLA_FLAGS="--xla_cpu_use_fusion_emitters=false \
+	--xla_cpu_parallel_codegen_split_count=1"
+
 test: lint
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(QUICK) $(BIN)/pytest -n 2 --dist worksteal
 
 test-slow: .venv/.has-dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n 2 --dist worksteal
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

@@ -8,8 +8,8 @@ from rdkit.Chem import AllChem
 from timing import print_machine, print_ratio, seconds
 
 import bhs_jax as bhs
-from bhs_jax.data.molecule_specs import parse_molecules
 from bhs_jax.geometry.equivalent import RULES
+from bhs_jax.specs.molecule_specs import parse_molecules
 
 SMILES = "C" * 66  # 200 atoms
 

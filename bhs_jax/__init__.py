@@ -12,4 +12,4 @@ __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 if "_bhs_command" not in _sys.modules:
-    from bhs_jax import _numerics  # noqa: F401  (turns on float64)
+    from bhs_jax import _compile  # noqa: F401  (turns on float64)

@@ -13,10 +13,11 @@ SECTIONS = {
     "geometry": "Geometry",
     "models": "Models",
     "thermo": "Properties and equilibria",
-    "data": "Data and model files",
+    "data": "Data",
+    "specs": "Model files and named fluids",
     "regression": "Fitting",
     "simulation": "Simulation",
-    "_numerics": "Devices",
+    "_compile": "Devices",
 }
 # These are returned, and users never construct them.
 _RESULTS = (
@@ -28,7 +29,11 @@ _JAX_HOOKS = ("tree_flatten", "tree_unflatten")
 
 def public_members(kind: type) -> dict[str, Any]:
     """The methods and properties of a class, less those that every model has."""
-    common = dir(bhs_jax.Model) if bhs_jax.Model in kind.__mro__[1:] else ()
+    common = (
+        dir(bhs_jax.Model)
+        if bhs_jax.Model in kind.__mro__[1:]
+        else dir(dict) * (dict in kind.__mro__)
+    )
     return {
         name: member
         for base in reversed(kind.__mro__)

@@ -16,7 +16,7 @@ from CoolProp.CoolProp import PropsSI
 
 import bhs_jax as bhs
 from bhs_jax import units
-from bhs_jax.data.fluids import file_name
+from bhs_jax.specs.fluids import file_name
 
 # Cores of size 1: a sphere's diameter, a rod's length and the side of a flat hexagon.
 SPHERE, ROD = bhs.Body.sphere(1.0), bhs.Body.rod(1.0)

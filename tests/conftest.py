@@ -1,5 +1,8 @@
 import dataclasses
+import gc
 import json
+import os
+from pathlib import Path
 
 import jax
 import pytest
@@ -7,9 +10,29 @@ from hypothesis import settings
 
 from bhs_jax.cli.main import run
 
+# Most of a test's time is compilation, which the workers and their child processes so share.
+CACHES = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+CACHE = {
+    "JAX_COMPILATION_CACHE_DIR": str(CACHES / "bhs-jax-tests"),
+    "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": 0.0,
+}
+for name, value in CACHE.items():
+    if name not in os.environ:
+        os.environ[name] = str(value)
+        jax.config.update(name.lower(), value)
+gc.set_threshold(100_000, 50, 1000)  # tracing makes millions of objects, and few cycles
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Under `make test`, spend time on optimizing only the code that will run for long."""
+    if os.environ.get("BHS_QUICK_COMPILE"):
+        quick = not item.get_closest_marker("optimized")
+        jax.config.update("jax_disable_most_optimizations", quick)
+        os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(quick))
 
 
 @dataclasses.dataclass

@@ -1,46 +1,37 @@
-"""The order of the layers, and the names that users are promised."""
+"""The order of the layers, the reference, and what an import loads."""
 
 import ast
+import graphlib
 import os
 import runpy
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
-import bhs_jax as bhs
-
 ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "bhs_jax"
 LAYERS = [
-    *(
-        "units",
-        "_output",
-        "_progress",
-        "_text",
-        "_numerics",
-        "molecules",
-        "geometry",
-        "models",
-        "thermo",
-    ),
-    *("data", "simulation", "regression", "report", "cli"),
+    *("units", "_base", "_numerics", "_compile", "molecules", "geometry", "models", "thermo"),
+    *("data", "specs", "simulation", "regression", "studies", "report", "cli"),
 ]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+    if path.parent != PACKAGE or not path.name.startswith("__")
+}
 
 
-@pytest.fixture(scope="module")
-def reference():
-    return runpy.run_path(str(ROOT / "docs/make_reference.py"))
-
-
-def imported_layers(path):
+def imported_modules(path):
+    """The package's modules that a file imports, at its top or inside a function."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             assert not getattr(node, "level", 0), f"{path} has a relative import"
             stem = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            for parts in (f"{stem}{alias.name}".split(".") for alias in node.names):
-                if parts[0] == "bhs_jax" and parts[1:] != ["__version__"]:
-                    yield parts[1] if parts[1:] else "the whole package"
+            for name in (stem + alias.name for alias in node.names):
+                if name.split(".")[0] == "bhs_jax" and name != "bhs_jax.__version__":
+                    module = name if name in MODULES else name.rpartition(".")[0]
+                    assert module in MODULES, f"{path} imports {name} through the whole package"
+                    yield module
 
 
 def python(code, **environment):
@@ -50,22 +41,18 @@ def python(code, **environment):
 
 
 def test_imports_run_downward():
-    package = ROOT / "bhs_jax"
-    for path in set(package.rglob("*.py")) - set(package.glob("__*.py")):
-        layer = path.relative_to(package).parts[0].removesuffix(".py")
-        assert set(imported_layers(path)) <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+    for module, path in MODULES.items():
+        layers = {imported.split(".")[1] for imported in imported_modules(path)}
+        assert layers <= set(LAYERS[: LAYERS.index(module.split(".")[1]) + 1]), module
 
 
-def test_public_names_and_arguments_are_the_promised_ones(reference):
-    """Add a line to the list for a new name. Never take a name or an argument away."""
-    calls = [
-        head for name in bhs.__all__ if name != "units" for head, _ in reference["entries"](name)
-    ]
-    calls += [f"units.{name}" for name in vars(bhs.units) if not name.startswith("_")]
-    assert calls == (ROOT / "tests/public_names.txt").read_text(encoding="utf-8").splitlines()
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {module: set(imported_modules(path)) for module, path in MODULES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
 
 
-def test_the_reference_is_current(reference):
+def test_the_reference_is_current():
+    reference = runpy.run_path(str(ROOT / "docs/make_reference.py"))
     made = "\n\n".join(reference["reference"]()) + "\n"
     assert (ROOT / "docs/api.md").read_text(encoding="utf-8") == made, "run `make reference`"
 

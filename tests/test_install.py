@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.regression.references import CHAINS, exact_optimum
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -25,4 +27,4 @@ def test_a_fresh_install_fits_a_bundled_data_set(source, tmp_path):
     run(*pip, "install", package, cwd=tmp_path)
     printed = run(tmp_path / "venv/bin/bhs", "fit", "yu-lu", "yu1994", "--json", cwd=tmp_path)
     found = json.loads(printed)["parameters"]["coefficients"]
-    assert found == pytest.approx([0.75362, -4.61131, 6.28629], abs=1e-5)
+    assert found == pytest.approx(exact_optimum(CHAINS["Z"], CHAINS["Z"])[0], abs=1e-5)

@@ -1,8 +1,1 @@
-"""Numerical tools that know no physics. Importing them turns on float64."""
-
-import os
-
-import jax
-
-if "JAX_ENABLE_X64" not in os.environ:
-    jax.config.update("jax_enable_x64", True)
+"""Roots, linear algebra, quadrature and block averages."""

@@ -1,25 +1,78 @@
-"""Implicit differentiation of roots."""
+"""Finding roots, and differentiating them implicitly."""
 
 from collections.abc import Callable
+from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from bhs_jax._numerics.linear import inverse
 
+Function = Callable[[Array], Array]
 
-def implicit_root(residual: Callable[[Array], Array], root: Array) -> Array:
+
+def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    """`jnp.where` for each leaf of two like pytrees, such as two states of a search."""
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), chosen, otherwise)
+
+
+def bisect(function: Function, low: Array, high: Array) -> Array:
+    """Where `function` rises through zero, to the last bit; `high` if it does not."""
+
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (bracket[0] + bracket[1]) / 2
+        return select(function(middle) < 0, (middle, bracket[1]), (bracket[0], middle))
+
+    return jax.lax.fori_loop(0, jnp.finfo(high.dtype).nmant, halve, (low, high))[1]
+
+
+def newton(function: Function, start: Array, steps: int) -> Array:
+    """So many of Newton's steps, for a function that acts on each element alone."""
+
+    def step(_: int, point: Array) -> Array:
+        value, slope = jax.jvp(function, (point,), (jnp.ones_like(point),))
+        return point - value / slope
+
+    return jax.lax.fori_loop(0, steps, step, start)
+
+
+def implicit_root(residual: Function, root: Array) -> Array:
     """`root`, a zero of `residual` found by any means, with derivatives right to every order.
 
     It is differentiable in whatever `residual` closes over. `root` is a scalar or a short
     vector. Search for it on `jax.lax.stop_gradient` copies of the parameters.
     """
+    return jax.lax.custom_root(residual, jax.lax.stop_gradient(root), lambda _, at: at, _solve)
 
-    def solve_linear(linear: Callable[[Array], Array], right: Array) -> Array:
-        if right.ndim == 0:
-            return right / linear(jnp.ones_like(right))
-        return inverse(jax.jacfwd(linear)(jnp.zeros_like(right))) @ right
 
-    root = jax.lax.stop_gradient(root)
-    return jax.lax.custom_root(residual, root, lambda _, found: found, solve_linear)
+def deferred_root(search: Callable[..., Array], residual: Callable[..., Array]) -> Any:
+    """`search(*arguments)`, differentiable as a zero of `residual(root, *arguments)`.
+
+    The residual, which may be slow to trace, is traced only when a derivative is asked for.
+    """
+    root = eqx.filter_custom_jvp(search)
+
+    @root.def_jvp
+    def tangent(primals: Any, tangents: Any) -> Any:
+        found = search(*jax.lax.stop_gradient(primals))
+
+        def implicit(*arguments: Any) -> Array:
+            return implicit_root(lambda unknowns: residual(unknowns, *arguments), found)
+
+        return eqx.filter_jvp(implicit, primals, tangents)
+
+    return root
+
+
+def _solve(linear: Function, right: Array) -> Array:
+    if right.ndim == 0:
+        return right / linear(jnp.ones_like(right))
+    matrix = jax.jacfwd(linear)(jnp.zeros_like(right))
+    inverted = inverse(jax.lax.stop_gradient(matrix))
+
+    def times(factor: Array) -> Callable[..., Array]:
+        return lambda *given: jnp.matmul(factor, given[-1], precision="highest")
+
+    return jax.lax.custom_linear_solve(times(matrix), right, times(inverted), times(inverted.T))

@@ -1,31 +1,23 @@
 """`bhs compare`: which theory suits these data."""
 
-from typing import Annotated
+from pathlib import Path
 
-import typer
-
-from bhs_jax.cli.options import MOLECULE_HELP, DataOptions, Json, Overwrite, Plot, option
+from bhs_jax.cli import options
+from bhs_jax.cli.options import MOLECULE_HELP, DataOptions, Texts, argument, option
+from bhs_jax.report.terminal import print_json, print_table
 
 
 def compare(
-    data: Annotated[
-        str,
-        typer.Argument(
-            metavar="DATA",
-            help="A table of Z, of pressure and density, or of B2, B3, ...; or a bundled data "
-            "set, such as yu1994, amos1992, amos1992-mixtures, largo2003 or largo2003-virials.",
-        ),
-    ],
-    molecule: Annotated[
-        list[str] | None,
-        option("--molecule", "TEXT", f"{MOLECULE_HELP} By default, the column molecule or m."),
-    ] = None,
-    model: Annotated[
-        list[str] | None, option("--model", "FILE", "Rank this model file as well.")
-    ] = None,
-    plot: Plot = None,
-    overwrite: Overwrite = False,
-    json: Json = False,
+    data: str = argument(
+        "DATA",
+        "A table of Z, of pressure and density, or of B2, B3, ...; or a bundled data "
+        "set, such as yu1994, amos1992, amos1992-mixtures, largo2003 or largo2003-virials.",
+    ),
+    molecule: Texts = option("TEXT", f"{MOLECULE_HELP} By default, the column molecule or m."),
+    model: Texts = option("FILE", "Rank this model file as well."),
+    plot: Path | None = options.PLOT,
+    overwrite: bool = options.OVERWRITE,
+    json: bool = options.JSON,
     *,
     reading: DataOptions,
 ) -> None:
@@ -39,15 +31,11 @@ def compare(
       bhs compare largo2003 --plot deviations.png
       bhs compare runs.csv --molecule 'dimer([1, 1], bond_length=0.6)'
     """
-    from bhs_jax.data.model_files import read_spec
-    from bhs_jax.data.model_specs import ModelSpec
-    from bhs_jax.report import comparison
     from bhs_jax.report.comparison_plot import plot_comparison
-    from bhs_jax.report.figures import check_plot_path
-    from bhs_jax.report.terminal import print_json, print_table
+    from bhs_jax.specs.model_files import read_spec
+    from bhs_jax.specs.model_specs import ModelSpec
+    from bhs_jax.studies import comparison
 
-    if plot:
-        check_plot_path(plot, overwrite)
     table = reading.read(data)
     molecules = ModelSpec.checked("bhs", {"molecules": molecule} if molecule else {})
     molecules = molecules.for_columns(table)

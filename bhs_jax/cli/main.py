@@ -16,6 +16,7 @@ from bhs_jax.cli.options import as_command
 
 COMMANDS = ("eval", "fit", "compare", "validate", "shape", "saturation", "simulate", "virial")
 _INTERRUPTED = 130
+_CACHE = "bhs-jax"
 
 
 def main() -> None:
@@ -30,8 +31,10 @@ def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status: 1 for a failure, 2 for wrong usage."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            _application()(list(arguments), prog_name="bhs")
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            application = _application()
+            _warn_of_repeats(application, arguments)
+            application(list(arguments), prog_name="bhs")
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:
@@ -91,7 +94,23 @@ def _cause(error: Exception) -> str:
     return f"{type(error).__name__}: {error} (BHS_TRACEBACK=1 shows where this came from)"
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _warn_of_repeats(application: Any, arguments: Sequence[str]) -> None:
+    command = application.commands.get(arguments[0]) if arguments else None
+    names = [argument.partition("=")[0] for argument in arguments]
+    for option in command.params if command else ():
+        if not option.multiple and option.opts[0][:2] == "--" and names.count(option.opts[0]) > 1:
+            _show_warning(f"{option.opts[0]} is given more than once; all but the last are ignored")
+
+
+def _show_warning(message: Any, _: Any = None, filename: str = "", *__: Any) -> None:
+    # JAX writes a cache entry in place and never replaces it, so one that was cut short stays.
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if folder and Path(filename).match("jax/_src/compiler.py") and "cache" in str(message):
+        if Path(folder).name == _CACHE:
+            for entry in Path(folder).glob("*-cache"):
+                entry.unlink(missing_ok=True)
+            return
+        message = f"{message}. If this recurs, empty the folder {folder}"
     print(f"bhs: warning: {message}", file=sys.stderr)
 
 
@@ -99,7 +118,7 @@ def _keep_compilations() -> None:
     """Point JAX's cache at the user's cache folder, unless they have set it themselves."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         try:
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "bhs-jax")
+            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", _CACHE)
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         except (OSError, RuntimeError):
             return

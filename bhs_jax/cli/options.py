@@ -8,25 +8,47 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
+from bhs_jax._base import messages
+from bhs_jax._base.output import check_writable
 from bhs_jax.cli import values
+from bhs_jax.report.figures import check_plot_path
+from bhs_jax.report.terminal import note
+from bhs_jax.specs.registry import MODELS
 
 if TYPE_CHECKING:
-    from bhs_jax.data.model_specs import ModelSpec
     from bhs_jax.data.table import Table
+    from bhs_jax.specs.model_specs import ModelSpec
 
 
-def option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+Texts = list[str] | None
 
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON value, and nothing else.")]
-Plot = Annotated[Path | None, option("--plot", "FILE", "Draw to this PNG, PDF or SVG file.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
-_Device = Annotated[str | None, option("--device", "cpu|gpu", "Where to compute.")]
+def option(metavar: str, text: str, default: Any = None, *name: str) -> Any:
+    """An option that is named after its parameter, unless `name` says otherwise."""
+    return typer.Option(default, *name, metavar=metavar, help=text, show_default=bool(default))
+
+
+def flag(name: str, text: str) -> Any:
+    return typer.Option(False, name, help=text)
+
+
+def argument(metavar: str, text: str, default: Any = ...) -> Any:
+    return typer.Argument(default, metavar=metavar, help=text, show_default=False)
+
+
+JSON = flag("--json", "Print one JSON value, and nothing else.")
+OVERWRITE = flag("--overwrite", "Replace files that exist.")
+PLOT = option("FILE", "Draw to this PNG, PDF or SVG file.")
+OUT = option("FILE", "Write a CSV or Parquet file.")
+MIXTURES = option("X1,X2,...", "Mole fractions. Repeat for several mixtures.")
+GIVEN = option("NAME", "The column that fixes the state: eta, density or pressure.")
+PHASE = option("NAME", "The root at a pressure: stable, liquid or vapor.", "stable")
+SEED = option("N", "Fixes the random numbers.", 0)
+_DEVICE = option("cpu|gpu", "Where to compute.")
 
 MOLECULE_HELP = (
     "A builder's call, such as 'chain(4)', 'dimer([1, 0.5], bond_length=0.6)' or "
@@ -36,57 +58,29 @@ MOLECULE_HELP = (
 
 @dataclasses.dataclass
 class ModelOptions:
-    model: Annotated[
-        str,
-        typer.Argument(
-            metavar="MODEL",
-            help="A TOML model file, or one of: hard-spheres, bhs, yu-lu, tpt1, tpt2, spt, py-cs, "
-            "gf-d, linear-gf-d, tildesley-streett, hard-bodies, hard-bodies-2d, "
-            "one-fluid-spheres, kihara, kihara-vapor, gaussian-overlap, kohler-fischer, back, "
-            "saft, backone-hard-body, pc-saft.",
-        ),
-    ]
-    molecule: Annotated[
-        list[str] | None, option("--molecule", "TEXT", f"{MOLECULE_HELP} Repeat for a mixture.")
-    ] = None
-    segments: Annotated[
-        str | None, option("--segments", "M,...", "Chain length of each component.")
-    ] = None
-    diameter: Annotated[
-        str | None, option("--diameter", "D,...", "Sphere diameter, for all components or each.")
-    ] = None
-    fluid: Annotated[
-        list[str] | None,
-        option("--fluid", "NAME", "Parameters by name, such as argon. Repeat for a mixture."),
-    ] = None
-    parameter_file: Annotated[
-        list[Path] | None,
-        option(
-            "--parameter-file",
-            "JSON",
-            "For pc-saft, the FeOs file that has each --fluid; a second one gives k_ij.",
-        ),
-    ] = None
-    correction: Annotated[
-        str | None,
-        option("--correction", "P,...", "Add c eta^p / (1 - eta)^3 to Z for these powers p."),
-    ] = None
-    settings: Annotated[
-        list[str] | None,
-        option(
-            "--set",
-            "KEY=VALUE",
-            "Any parameter of the model, such as coefficients=0.75,-4.6,6.3 or equation=spt.",
-        ),
-    ] = None
+    model: str = argument("MODEL", f"A TOML model file, or one of: {', '.join(MODELS)}.")
+    molecule: Texts = option("TEXT", f"{MOLECULE_HELP} Repeat for a mixture.")
+    segments: str | None = option("M,...", "Chain length of each component.")
+    diameter: str | None = option("D,...", "Sphere diameter, for all components or each.")
+    fluid: Texts = option("NAME", "Parameters by name, such as argon. Repeat for a mixture.")
+    parameter_file: list[Path] | None = option(
+        "JSON", "For pc-saft, the FeOs file that has each --fluid; a second one gives k_ij."
+    )
+    correction: str | None = option("P,...", "Add c eta^p / (1 - eta)^3 to Z for these powers p.")
+    settings: Texts = option(
+        "KEY=VALUE",
+        "Any parameter of the model, such as coefficients=0.75,-4.6,6.3 or equation=spt.",
+        None,
+        "--set",
+    )
 
     def spec(self) -> "ModelSpec":
         """The model that the options describe. Data columns may still have to complete it."""
-        from bhs_jax.data.arguments import parameters_of
-        from bhs_jax.data.model_specs import CORRECTION, ModelSpec, model_class
+        from bhs_jax.specs.arguments import parameters_of
+        from bhs_jax.specs.model_specs import CORRECTION, ModelSpec
 
         spec = self._named()
-        known = parameters_of(model_class(spec.name))
+        known = parameters_of(spec.entry.kind)
 
         def key(*spellings: str) -> str:
             return next((name for name in spellings if name in known), spellings[0])
@@ -100,17 +94,17 @@ class ModelOptions:
             given[key("diameter", "diameters", "sigma")] = values.parameter(self.diameter)
         if self.correction:
             given[CORRECTION] = {"powers": values.numbers("--correction", self.correction)}
-        settings = {
-            name: values.parameter(text)
-            for name, text in values.pairs("--set", self.settings).items()
-        }
+        settings = values.settings("--set", self.settings)
+        for name in given.keys() & settings:
+            messages.warn(f"the option for {name} is ignored: --set replaces it")
         paths = {name: settings.pop(name) for name in list(settings) if name not in known}
         spec = ModelSpec.checked(spec.name, spec.parameters | given | settings, spec.fit)
         return spec.with_settings(paths)
 
     def _named(self) -> "ModelSpec":
-        from bhs_jax.data.model_files import read_spec
-        from bhs_jax.data.model_specs import ModelSpec, model_name
+        from bhs_jax.specs.fluids import load_fluid
+        from bhs_jax.specs.model_files import read_spec
+        from bhs_jax.specs.model_specs import ModelSpec, model_name
 
         is_file = Path(self.model).suffix or Path(self.model).name != self.model
         spec = read_spec(self.model) if is_file else ModelSpec(model_name(self.model), {})
@@ -118,15 +112,13 @@ class ModelOptions:
             raise ValueError("pc-saft takes --fluid with --parameter-file; no other model does")
         if not self.fluid:
             return spec
+        if is_file:
+            messages.warn(f"the parameters in {self.model} are ignored: --fluid replaces them")
         if self.parameter_file:
-            from bhs_jax.models.pcsaft import PCSAFT
-
             if len(self.parameter_file) > 2:
                 raise ValueError("give --parameter-file once, or twice with binary parameters")
             pure, *binary = self.parameter_file
-            return ModelSpec.of(PCSAFT.from_json(pure, self.fluid, *binary))
-        from bhs_jax.data.fluids import load_fluid
-
+            return ModelSpec.of(spec.entry.kind.from_json(pure, self.fluid, *binary))
         return ModelSpec.of(load_fluid(self.fluid, spec.name))
 
 
@@ -134,21 +126,16 @@ class ModelOptions:
 class FileOptions:
     """How a table is laid out."""
 
-    column: Annotated[
-        list[str] | None,
-        option("--column", "NAME=HEADER", "Take this header, or position from 1, as the column."),
-    ] = None
-    decimal: Annotated[str | None, option("--decimal", ".|,", "Decimal mark, if in doubt.")] = None
-    separator: Annotated[str | None, option("--separator", "TEXT", "Such as ';' or tab.")] = None
-    encoding: Annotated[str | None, option("--encoding", "NAME", "A legacy code page.")] = None
-    sheet: Annotated[str | None, option("--sheet", "NAME", "A workbook's sheet.")] = None
-    molar_mass: Annotated[
-        float | None, option("--molar-mass", "G/MOL", "For densities and heats by mass.")
-    ] = None
+    column: Texts = option("NAME=HEADER", "Take this header, or position from 1, as the column.")
+    decimal: str | None = option(".|,", "Decimal mark, if in doubt.")
+    separator: str | None = option("TEXT", "Such as ';' or tab.")
+    encoding: str | None = option("NAME", "A legacy code page.")
+    sheet: str | None = option("NAME", "A workbook's sheet.")
+    molar_mass: float | None = option("G/MOL", "For densities and heats by mass.")
 
     def keywords(self) -> dict[str, Any]:
         """The options that were given, as arguments of the reader."""
-        given = dataclasses.asdict(self)
+        given = dict(vars(self))
         given["columns"] = values.pairs("--column", given.pop("column")) or None
         return {name: value for name, value in given.items() if value is not None}
 
@@ -157,24 +144,16 @@ class FileOptions:
 class DataOptions(FileOptions):
     """How to read simulation or measured data, and which part of them."""
 
-    where: Annotated[
-        list[str] | None, option("--where", "CONDITION", "Keep these rows, such as 'm > 2'.")
-    ] = None
-    lines: Annotated[str | None, option("--lines", "A-B", "Read only these lines.")] = None
-    units: Annotated[
-        str | None, option("--units", "NAME", "Units of a time series, such as lj or real.")
-    ] = None
-    discard: Annotated[
-        str | None, option("--discard", "PART", "The start of a time series to drop, such as 20%.")
-    ] = None
-    run: Annotated[int | None, option("--run", "N", "The run of a LAMMPS log, from 1.")] = None
+    where: Texts = option("CONDITION", "Keep these rows, such as 'm > 2'.")
+    lines: str | None = option("A-B", "Read only these lines.")
+    units: str | None = option("NAME", "Units of a time series, such as lj or real.")
+    discard: str | None = option("PART", "The start of a time series to drop, such as 20%.")
+    run: int | None = option("N", "The run of a LAMMPS log, from 1.")
 
     def read(self, source: str) -> "Table":
         """A file or a bundled data set. What was taken from it is said on standard error."""
-        from bhs_jax._numerics.checks import suggestion
         from bhs_jax.data.datasets import list_datasets, load_dataset
-        from bhs_jax.data.reader import read_data
-        from bhs_jax.report.terminal import note
+        from bhs_jax.data.reading.reader import read_data
 
         keywords = self.keywords()
         if source in list_datasets() and not Path(source).is_file():
@@ -182,7 +161,7 @@ class DataOptions(FileOptions):
             if keywords:
                 raise ValueError(f"{source} is a bundled data set, and takes only --where")
         elif not Path(source).exists() and not Path(source).suffix:
-            advice = suggestion(source, list_datasets())
+            advice = messages.suggestion(source, list_datasets())
             raise ValueError(f"{source} is no file and no bundled data set; {advice}")
         else:
             table = read_data(source, **keywords)
@@ -205,12 +184,13 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             else [parameter]
         )
     ]
-    spread.append(inspect.Parameter("device", keyword, default=None, annotation=_Device))
+    spread.append(inspect.Parameter("device", keyword, default=_DEVICE, annotation=str | None))
 
     @functools.wraps(function)
     def command(device: str | None, **given: Any) -> None:
-        from bhs_jax._numerics.devices import use_devices
+        from bhs_jax._compile.devices import use_devices
 
+        _check_outputs(given, writes_table=any(p.default is OUT for p in spread))
         built = {
             name: group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})  # type: ignore[operator]
             for name, group in groups.items()
@@ -221,3 +201,15 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     command.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
     return command
+
+
+def _check_outputs(given: dict[str, Any], writes_table: bool) -> None:
+    """Refuse now, before any long work, a file that could not be written."""
+    from bhs_jax.data.writer import output_format
+
+    if given.get("plot"):
+        check_plot_path(given["plot"], given["overwrite"])
+    if writes_table and given["out"]:
+        output_format(check_writable(given["out"], given["overwrite"]))
+    if given.get("overwrite") and not any(map(given.get, ("out", "plot", "xyz"))):
+        messages.warn("--overwrite is ignored: no file is written")

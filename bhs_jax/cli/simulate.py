@@ -1,66 +1,42 @@
 """`bhs simulate`: NpT Monte Carlo of rigid molecules."""
 
+import dataclasses
 import warnings
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from bhs_jax._output import check_writable
-from bhs_jax.cli import values
-from bhs_jax.cli.options import MOLECULE_HELP, Json, Overwrite, option
+from bhs_jax.cli import options, values
+from bhs_jax.cli.options import MOLECULE_HELP, Texts, argument, option
+from bhs_jax.report.terminal import note, print_json, print_table, progress_bar
 
 _NOT_PRINTED = ("molecule", "n_molecules", "cycles", "replicas")
 
 
+@dataclasses.dataclass
+class _Run:
+    """The options that `simulate` takes as they are."""
+
+    n_molecules: int = option("N", "In the box: 2 to 20,000.", 256)
+    cycles: int = option("N", "To average over; each moves every molecule twice.", 20_000)
+    equilibration: int | None = option("N", "Cycles before those; by default 2000 or more.")
+    replicas: int = option("N", "Independent chains for each row.", 1)
+    start: str = option("NAME", "isotropic, or aligned for a nematic phase.", "isotropic")
+    seed: int = options.SEED
+    checkpoint: Path | None = option("FILE", "Keep the run here; the same command then resumes it.")
+    checkpoint_seconds: float = option("S", "The time between checkpoints.", 30.0)
+    xyz: Path | None = option("FILE", "Write configurations as extended XYZ.")
+    frames: int = option("N", "Configurations to write from each chain.", 1)
+
+
 def simulate(
-    molecules: Annotated[
-        list[str],
-        typer.Argument(metavar="MOLECULE...", help=f"{MOLECULE_HELP} Several make a mixture."),
-    ],
-    pressure: Annotated[
-        list[str],
-        option("--pressure", "VALUES", f"P/kT: {values.RANGE_HELP}. Or as '100,200 MPa'."),
-    ],
-    temperature: Annotated[
-        float | None, option("--temperature", "K", "Needed with a pressure that has a unit.")
-    ] = None,
-    x: Annotated[
-        list[str] | None, option("--x", "X1,X2,...", "Mole fractions. Repeat for several mixtures.")
-    ] = None,
-    n_molecules: Annotated[
-        int, typer.Option("--n-molecules", metavar="N", help="In the box: 2 to 20,000.")
-    ] = 256,
-    cycles: Annotated[
-        int, typer.Option(metavar="N", help="To average over; each moves every molecule twice.")
-    ] = 20_000,
-    equilibration: Annotated[
-        int | None,
-        option("--equilibration", "N", "Cycles before those; by default 2000 or more."),
-    ] = None,
-    replicas: Annotated[
-        int, typer.Option(metavar="N", help="Independent chains for each row.")
-    ] = 1,
-    start: Annotated[
-        str, typer.Option(metavar="NAME", help="isotropic, or aligned for a nematic phase.")
-    ] = "isotropic",
-    seed: Annotated[int, typer.Option(metavar="N", help="Fixes the random numbers.")] = 0,
-    checkpoint: Annotated[
-        Path | None,
-        option("--checkpoint", "FILE", "Keep the run here; the same command then resumes it."),
-    ] = None,
-    checkpoint_seconds: Annotated[
-        float, typer.Option(metavar="S", help="The time between checkpoints.")
-    ] = 30.0,
-    xyz: Annotated[
-        Path | None, option("--xyz", "FILE", "Write configurations as extended XYZ.")
-    ] = None,
-    frames: Annotated[
-        int, typer.Option(metavar="N", help="Configurations to write from each chain.")
-    ] = 1,
-    out: Annotated[Path | None, option("--out", "FILE", "Write a CSV or Parquet file.")] = None,
-    overwrite: Overwrite = False,
-    json: Json = False,
+    molecules: list[str] = argument("MOLECULE...", f"{MOLECULE_HELP} Several make a mixture."),
+    pressure: list[str] = option("VALUES", f"P/kT: {values.RANGE_HELP}. Or as '100,200 MPa'.", ...),
+    temperature: float | None = option("K", "Needed with a pressure that has a unit."),
+    x: Texts = options.MIXTURES,
+    *,
+    settings: _Run,
+    out: Path | None = options.OUT,
+    overwrite: bool = options.OVERWRITE,
+    json: bool = options.JSON,
 ) -> None:
     """Simulate rigid molecules by NpT Monte Carlo.
 
@@ -76,39 +52,26 @@ def simulate(
     """
     import numpy as np
 
-    from bhs_jax.data.molecule_specs import build_molecule, read_specs
-    from bhs_jax.data.writer import output_format, write_data
-    from bhs_jax.report.terminal import note, print_json, print_table, progress_bar
+    from bhs_jax.data.writer import write_data
+    from bhs_jax.simulation.diagnosis import Concern
     from bhs_jax.simulation.npt import simulate as run
+    from bhs_jax.specs.molecule_specs import build_molecule, read_specs
 
-    if out:
-        output_format(check_writable(out, overwrite))
-        if out.resolve() in [path.resolve() for path in (checkpoint, xyz) if path]:
-            raise ValueError(f"--out, --checkpoint and --xyz need a file each, not both {out}")
+    if out and out.resolve() in [p.resolve() for p in (settings.checkpoint, settings.xyz) if p]:
+        raise ValueError(f"--out, --checkpoint and --xyz need a file each, not both {out}")
     pressures = values.numbers("--pressure", pressure, "pressure")
     if temperature is None and not all(map(_is_plain, pressure)):
         raise ValueError("a pressure with a unit needs --temperature, in K")
-    mixtures = [values.numbers("--x", text) for text in x or ()]
-    if len(set(map(len, mixtures))) > 1:
-        raise ValueError("--x: every mixture must have the same number of components")
+    mixtures = values.mixtures(x)
     components = [build_molecule(spec) for spec in read_specs(list(molecules), Path())]
-    with progress_bar("Simulating") as report, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RuntimeWarning)  # they are among the notes
+    with progress_bar("Simulating") as report, warnings.catch_warnings():
+        warnings.simplefilter("always", RuntimeWarning)
         table = run(
             components,
             pressures * max(len(mixtures), 1),
             x=np.repeat(mixtures, len(pressures), axis=0) if mixtures else None,
             temperature=1.0 if temperature is None else temperature,
-            n_molecules=n_molecules,
-            cycles=cycles,
-            equilibration=equilibration,
-            replicas=replicas,
-            start=start,
-            seed=seed,
-            checkpoint=checkpoint,
-            checkpoint_seconds=checkpoint_seconds,
-            xyz=xyz,
-            frames=frames,
+            **vars(settings),
             overwrite=overwrite,
             progress=report,
         )
@@ -118,9 +81,9 @@ def simulate(
         print_json({**table, "notes": table.notes})
     else:
         print_table({name: table[name] for name in table if name not in _NOT_PRINTED}, digits=5)
-    warned = [str(warning.message) for warning in caught]
     for line in table.notes:
-        note(f"bhs: warning: {line}" if line in warned else line)
+        if not isinstance(line, Concern):  # of which the run has warned
+            note(line)
 
 
 def _is_plain(text: str) -> bool:

@@ -1,33 +1,27 @@
 """`bhs validate`: the papers' tables, recomputed."""
 
 import itertools
-import math
 import re
-import statistics
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from bhs_jax.cli.options import Json, option
+from bhs_jax._base import messages
+from bhs_jax.cli import options
+from bhs_jax.cli.options import Texts, argument, flag, option
+from bhs_jax.report.terminal import print_json, print_table
 
 if TYPE_CHECKING:
-    from bhs_jax.report.validation import Line, Value
-
-_NOT_Z = ("alpha", "ratio")
+    from bhs_jax.studies.validation import Line, Value
 
 
 def validate(
-    papers: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="PAPER", help="amos1992, yu1994, largo2003 or boublik2005; all by default."
-        ),
-    ] = None,
-    table: Annotated[int | None, option("--table", "N", "Only this table of the paper.")] = None,
-    summary: Annotated[bool, typer.Option("--summary", help="One line a table.")] = False,
-    json: Json = False,
+    papers: Texts = argument("PAPER", "amos1992, yu1994, largo2003 or boublik2005.", None),
+    table: int | None = option("N", "Only this table of the paper."),
+    summary: bool = flag("--summary", "One line a table."),
+    json: bool = options.JSON,
 ) -> None:
-    """Recompute the papers' tables, beside the printed values and the simulations.
+    """Recompute the tables of some or all papers, beside the printed values and the simulations.
 
     Each cell shows the printed value, then ours. A `!` marks a value outside its tolerance, which
     makes the exit status 1; a `*` marks a known misprint. `bhs compare largo2003` and
@@ -38,17 +32,15 @@ def validate(
       bhs validate --summary
       bhs validate amos1992 --table 4
     """
-    from bhs_jax._numerics.checks import one_of
-    from bhs_jax.report.terminal import print_json, print_table
-    from bhs_jax.report.validation import PAPERS, recompute
+    from bhs_jax.studies.validation import PAPERS, recompute, summarize
 
     if table is not None and len(papers or ()) != 1:
         raise ValueError("--table goes with the name of one paper")
     results = []
-    for paper in [one_of("paper", name, PAPERS) for name in papers or PAPERS]:
+    for paper in [messages.one_of("paper", name, PAPERS) for name in papers or PAPERS]:
         for number, group in itertools.groupby(recompute(paper, table), lambda line: line.table):
             lines = list(group)
-            results.append({"paper": paper, "table": number, **_summary(lines)})
+            results.append({"paper": paper, "table": number, **summarize(lines)})
             if json and not summary:
                 results[-1]["rows"] = [_record(line) for line in lines]
             elif not summary:
@@ -64,23 +56,6 @@ def validate(
         print_table({key: [result[key] for result in results] for key in results[0]})
     if not passed:
         raise typer.Exit(1)
-
-
-def _summary(lines: list["Line"]) -> dict[str, Any]:
-    values = [value for line in lines for value in line.values.values()]
-    deviations: dict[str, list[float]] = {}
-    for line in lines:
-        simulated = line.labels.get("simulated", math.nan)
-        for name, value in line.values.items():
-            if name not in _NOT_Z and not math.isnan(simulated):
-                deviation = 100 * abs(value.computed / simulated - 1)
-                deviations.setdefault(line.labels.get("rule", name), []).append(deviation)
-    return {
-        "values": len(values),
-        "misprints": sum(value.misprint for value in values),
-        "failed": sum(not (value.agrees or value.misprint) for value in values),
-        "aard_percent": {name: statistics.fmean(each) for name, each in deviations.items()},
-    }
 
 
 def _record(line: "Line") -> dict[str, Any]:

@@ -39,6 +39,10 @@ def pairs(option: str, items: Sequence[str] | None) -> dict[str, str]:
     return found
 
 
+def settings(option: str, items: Sequence[str] | None) -> dict[str, Any]:
+    return {name: parameter(text) for name, text in pairs(option, items).items()}
+
+
 def parameter(text: str) -> Any:
     """A model's parameter: a TOML value, numbers with commas between, or else plain text."""
     for spelling in (text, f"[{text}]"):
@@ -70,3 +74,10 @@ def _converted(option: str, values: list[float], unit: str, quantity: str) -> li
     if found is None or found.mass_power or found.thermal_power:
         raise ValueError(f"{option}: {unit!r} is not a molar unit of {quantity} that bhs knows")
     return [(value + found.offset) * found.factor for value in values]
+
+
+def mixtures(texts: Sequence[str] | None) -> list[list[float]]:
+    found = [numbers("--x", text) for text in texts or ()]
+    if len(set(map(len, found))) > 1:
+        raise ValueError("--x: every mixture must have the same number of components")
+    return found

@@ -1,27 +1,21 @@
 """`bhs virial`: sampled virial coefficients of rigid molecules."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from bhs_jax._output import check_writable
-from bhs_jax.cli.options import MOLECULE_HELP, Json, Overwrite, option
+from bhs_jax.cli import options
+from bhs_jax.cli.options import MOLECULE_HELP, argument, option
+from bhs_jax.report.terminal import print_json, print_table, progress_bar
 
 
 def virial(
-    molecules: Annotated[
-        list[str],
-        typer.Argument(metavar="MOLECULE...", help=f"{MOLECULE_HELP} Each gets a row."),
-    ],
-    order: Annotated[int, typer.Option(metavar="N", help="The last coefficient: 2 to 5.")] = 5,
-    samples: Annotated[
-        float, typer.Option(metavar="N", help="Configurations for each molecule, such as 1e7.")
-    ] = 1_000_000,
-    seed: Annotated[int, typer.Option(metavar="N", help="Fixes the random numbers.")] = 0,
-    out: Annotated[Path | None, option("--out", "FILE", "Write a CSV or Parquet file.")] = None,
-    overwrite: Overwrite = False,
-    json: Json = False,
+    molecules: list[str] = argument("MOLECULE...", f"{MOLECULE_HELP} Each gets a row."),
+    order: int = option("N", "The last coefficient: 2 to 5.", 5),
+    samples: float = option("N", "Configurations for each molecule, such as 1e7.", 1_000_000),
+    seed: int = options.SEED,
+    out: Path | None = options.OUT,
+    overwrite: bool = options.OVERWRITE,
+    json: bool = options.JSON,
 ) -> None:
     """Sample the virial coefficients B2 to B5 of rigid molecules.
 
@@ -36,15 +30,12 @@ def virial(
     """
     import numpy as np
 
-    from bhs_jax.data.molecule_specs import build_molecule, format_molecules, read_specs
-    from bhs_jax.data.writer import output_format, write_data
+    from bhs_jax.data.writer import write_data
     from bhs_jax.geometry.fused import shape
-    from bhs_jax.report.terminal import print_json, print_table, progress_bar
     from bhs_jax.simulation.rigid import rigid_spheres
     from bhs_jax.simulation.virials import sample_virials
+    from bhs_jax.specs.molecule_specs import build_molecule, format_molecules, read_specs
 
-    if out:
-        output_format(check_writable(out, overwrite))
     specs = [read_specs(text, Path()) for text in molecules]
     if any(len(components) > 1 for components in specs):
         raise ValueError("virial coefficients are sampled for pure fluids, not for mixtures")

@@ -1,1 +1,1 @@
-"""Tables, model files and the bundled data sets."""
+"""Tables: their columns, their files and the bundled data sets."""

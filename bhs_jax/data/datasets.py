@@ -5,7 +5,7 @@ import hashlib
 from importlib import resources
 from typing import Any
 
-from bhs_jax._numerics import checks
+from bhs_jax._base import messages
 from bhs_jax.data.table import Table
 
 _CITATIONS = {
@@ -38,7 +38,7 @@ def load_dataset(name: str) -> Table:
     `suspect` is 1 where the value is doubtful, and a `note` says why. The paper that the tables
     are from is the result's `citation`.
     """
-    checks.one_of("data set", name, _CONTENTS)
+    messages.one_of("data set", name, _CONTENTS)
     return bundled_table(f"simulations/{name}.csv", name, _CITATIONS[name.partition("-")[0]])
 
 

@@ -2,12 +2,24 @@
 
 import operator
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from bhs_jax.data.table import Table
+
+class Rows(Protocol):
+    """What a condition needs of a Table."""
+
+    n_rows: int
+
+    @property
+    def origins(self) -> Any: ...
+    def __iter__(self) -> Any: ...
+    def __getitem__(self, name: str, /) -> np.ndarray: ...
+    def numbers(self, name: str) -> np.ndarray: ...
+    def _take(self, rows: Any) -> "Rows": ...
+    def _missing(self, name: str) -> str: ...
+
 
 _COMPARISONS = {
     "<=": operator.le,
@@ -22,7 +34,7 @@ _QUOTED = r"""'[^']*'|"[^"]*"|`[^`]*`"""
 _OPERATOR = r"<=|>=|==|!=|<|>|=|\s(?:not\s+)?in\b"
 
 
-def select_rows(table: "Table", condition: str) -> np.ndarray:
+def select_rows(table: Rows, condition: str) -> np.ndarray:
     """The mask of the rows that meet `condition`. `and` binds more tightly than `or`."""
     text = condition.replace("≤", "<=").replace("≥", ">=").replace("≠", "!=").replace("−", "-")
     selected = np.zeros(table.n_rows, bool)
@@ -46,7 +58,7 @@ def _split(text: str, separator: str) -> list[str]:
     return [*parts, text[start:].strip()]
 
 
-def _compare_chain(table: "Table", text: str, condition: str) -> np.ndarray:
+def _compare_chain(table: Rows, text: str, condition: str) -> np.ndarray:
     text = text.strip()
     parts = _split(text[1:-1] if text[:1] + text[-1:] == "()" else text, _OPERATOR)
     if len(parts) not in (3, 5) or not all(parts) or any(map(_unbalanced, parts)):
@@ -64,7 +76,7 @@ def _unbalanced(part: str) -> bool:
     return bare.count("(") != bare.count(")")
 
 
-def _compare(table: "Table", left: str, sign: str, right: str) -> np.ndarray:
+def _compare(table: Rows, left: str, sign: str, right: str) -> np.ndarray:
     if sign.endswith("in"):
         listed = right[1:-1] if right[0] in "([{" else right
         options = [option for option in _split(listed, ",")[::2] if option]
@@ -92,7 +104,7 @@ def _compare(table: "Table", left: str, sign: str, right: str) -> np.ndarray:
     return compare(table.numbers(name), number)
 
 
-def _column(table: "Table", word: str) -> str | None:
+def _column(table: Rows, word: str) -> str | None:
     """The column that `word` names: by its name, its header in the file, or in another case."""
     word = _unquoted(word)
     names = {header: name for name, header in table.origins.items()} | {n: n for n in table}

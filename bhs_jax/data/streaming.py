@@ -13,24 +13,27 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from bhs_jax import _text
-from bhs_jax._output import atomic_path
-from bhs_jax.data.reader import choose_encoding, read_data, require_names
+from bhs_jax._base import FilePath, messages
+from bhs_jax._base import text as _text
+from bhs_jax._base.output import atomic_path
+from bhs_jax.data.quantities import dimension
 from bhs_jax.data.reading import frames
 from bhs_jax.data.reading.assembly import assemble, join_plus_minus
 from bhs_jax.data.reading.cells import Marks, find_marks
-from bhs_jax.data.reading.columns import Column, ColumnChoices, name_columns
-from bhs_jax.data.reading.header_names import quantity
 from bhs_jax.data.reading.layout import HEAD, find_layout
+from bhs_jax.data.reading.naming import Column, name_columns
+from bhs_jax.data.reading.reader import choose_encoding, read_data
 from bhs_jax.data.reading.rows import Rows, after_line, misfit_cause, split_rows
 from bhs_jax.data.reading.series_formats import series_format
 from bhs_jax.data.reading.workbook import WORKBOOK_MAGIC
-from bhs_jax.data.table import Table
-from bhs_jax.data.writer import FORMAT_KEY, FORMAT_VERSION, PARQUET, output_format, write_rows
+from bhs_jax.data.table import FORMAT_KEY, FORMAT_VERSION, Table
+from bhs_jax.data.writer import PARQUET, output_format, write_rows
 
+_OPTIONS = ("columns", "molar_mass", "decimal", "separator", "encoding")
 _CHARACTERS = 2**22  # of text in a piece
 _CELLS = 2**21  # of Parquet in a piece
 _EXPLAINED = 20  # bad lines a piece whose cause is worked out
+Faults = dict[int, str]
 
 
 class Piece(NamedTuple):
@@ -38,21 +41,11 @@ class Piece(NamedTuple):
 
     table: Table
     progress: float  # the fraction of the file read so far
-    faults: dict[int, str]  # row of `table` -> why its line could not be split; its cells are NaN
+    faults: Faults  # row of `table` -> why its line could not be split; its cells are NaN
 
 
-def stream_table(
-    path: str | os.PathLike[str],
-    *,
-    max_rows: int = 2**18,
-    columns: ColumnChoices | None = None,
-    molar_mass: float | None = None,
-    decimal: str | None = None,
-    separator: str | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-) -> Iterator[Piece]:
-    """The rows of a file in pieces of at most `max_rows`, named and converted as by `read_data`.
+def stream_table(path: FilePath, *, max_rows: int = 2**18, **options: Any) -> Iterator[Piece]:
+    """The rows of a file in pieces of at most `max_rows`, as `read_data` with `options`.
 
     No row is dropped, and a bad one raises nothing: an unreadable cell is NaN, and a line that
     does not fit the table is a row of NaN with an entry in `faults`. The first piece settles the
@@ -63,13 +56,12 @@ def stream_table(
         raise OSError(f"{name} is not a regular file; save the table to one first")
     with file.open("rb") as stream:
         start = stream.read(HEAD)
-    if sheet is not None or start.startswith(WORKBOOK_MAGIC):  # a sheet has at most 2**20 rows
-        table = read_data(
-            path, columns=columns, molar_mass=molar_mass, decimal=decimal, sheet=sheet
-        )
-        yield from _cut(table, {}, 0.0, 1.0, max_rows)
+    if "sheet" in options or start.startswith(WORKBOOK_MAGIC):  # a sheet has at most 2**20 rows
+        yield from _cut(read_data(path, **options), {}, 0.0, 1.0, max_rows)
         return
+    columns, molar_mass, decimal, separator, encoding = map(options.get, _OPTIONS)
     if start.startswith(frames.PARQUET_MAGIC):
+        messages.ignored(f"{name} is no text table", separator=separator, encoding=encoding)
         blocks = _parquet_blocks(file, name)
     else:
         blocks = _text_blocks(file, name, encoding or choose_encoding(start, name)[0], separator)
@@ -78,8 +70,7 @@ def stream_table(
     for rows, faults, progress in blocks:
         join_plus_minus(rows)
         if first is None:
-            require_names(rows, columns)
-            named = name_columns(rows.headers, columns, rows.header_place, literal=rows.literal)
+            named = name_columns(rows, columns, {})
             marks = find_marks(rows.cells, decimal)
             first = assemble(rows, named, marks, molar_mass=molar_mass)
         if len(rows.cells) != len(named):
@@ -92,9 +83,7 @@ def stream_table(
 
 
 @contextlib.contextmanager
-def table_writer(
-    path: str | os.PathLike[str], overwrite: bool = False
-) -> Iterator[Callable[[Any], None]]:
+def table_writer(path: FilePath, overwrite: bool = False) -> Iterator[Callable[[Any], None]]:
     """A function that appends a mapping of columns to a CSV, TSV or Parquet file.
 
     Every call gives the same columns. The file appears only if the block ends without error.
@@ -163,7 +152,7 @@ class _ParquetSink(contextlib.AbstractContextManager):
             raise OSError(f"cannot write the Parquet file: {error}") from None
 
 
-def _parquet_blocks(file: Path, name: str) -> Iterator[tuple[Rows, dict[int, str], float]]:
+def _parquet_blocks(file: Path, name: str) -> Iterator[tuple[Rows, Faults, float]]:
     try:
         literal, n_rows, width = frames.parquet_shape(file.resolve(), name)
         step = max(1, _CELLS // max(width, 2))
@@ -177,13 +166,13 @@ def _parquet_blocks(file: Path, name: str) -> Iterator[tuple[Rows, dict[int, str
 
 def _text_blocks(
     file: Path, name: str, encoding: str, separator: str | None
-) -> Iterator[tuple[Rows, dict[int, str], float]]:
+) -> Iterator[tuple[Rows, Faults, float]]:
     size = file.stat().st_size
     codec = _text.codec(_text.LEGACY if encoding == "utf-8" else encoding)
     with file.open("rb") as raw, io.TextIOWrapper(raw, *codec) as stream:
         text = _whole_lines(stream, name).lstrip("\ufeff")
         if kind := series_format(text):
-            raise ValueError(f"{name} is a time series ({kind}), not a table of states")
+            raise ValueError(f"{name} is a time series ({kind.name}), not a table of states")
         layout = find_layout(text, name, separator)
         line, text = layout.first_line, after_line(text, layout.first_line - 1)
         while text:
@@ -211,36 +200,29 @@ def _whole_lines(stream: io.TextIOWrapper, name: str) -> str:
     return text.removesuffix("\x1a")
 
 
-def _like(
-    first: Table, rows: Rows, named: list[Column], marks: Marks, molar_mass: float | None
-) -> Table:
+def _like(first: Table, rows: Rows, named: list[Column], marks: Marks, mass: float | None) -> Table:
     """The table of `rows`, with the columns and types of the first piece."""
     texts = {
         name
         for name, values in first.items()
         if values.dtype.kind not in "if"
-        or (values.dtype.kind == "i" and not quantity(name) and np.abs(values).max() > 2**53)
+        or (values.dtype.kind == "i" and not dimension(name) and np.abs(values).max() > 2**53)
     }
     rows.cells = [
         cells.cast(pl.String) if column.name in texts else cells
         for column, cells in zip(named, rows.cells, strict=True)
     ]
-    table = assemble(rows, named, marks, molar_mass=molar_mass, texts=texts)
+    table = assemble(rows, named, marks, molar_mass=mass, texts=texts)
     absent = np.full(table.n_rows, np.nan)
-    table._columns = {
-        name: table[name] if name in texts else table.get(name, absent).astype(float, copy=False)
-        for name in first
-    }
-    return table
+    floats = {n: table.get(n, absent).astype(float, copy=False) for n in first.keys() - texts}
+    return table._with({name: table[name] if name in texts else floats[name] for name in first})
 
 
-def _cut(
-    table: Table, faults: dict[int, str], before: float, after: float, max_rows: int
-) -> Iterator[Piece]:
+def _cut(table: Table, faults: Faults, before: float, after: float, most: int) -> Iterator[Piece]:
     """`table` in pieces. `faults` is by line."""
     table._sha256 = ""  # a piece has no hash of its own, and working one out would be slow
-    for start in range(0, table.n_rows, max_rows):
-        piece = table if table.n_rows <= max_rows else table._take(slice(start, start + max_rows))
+    for start in range(0, table.n_rows, most):
+        piece = table if table.n_rows <= most else table._take(slice(start, start + most))
         lines = piece._all_lines()
         bad = np.flatnonzero(np.isin(lines, list(faults))) if faults else ()
         progress = before + (after - before) * (start + piece.n_rows) / table.n_rows

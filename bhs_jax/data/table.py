@@ -1,23 +1,24 @@
 """Named columns of data that remember where they came from."""
 
-import copy
+import copyreg
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from bhs_jax.data.quantities import VECTORS
 from bhs_jax.data.selection import select_rows
 
 if TYPE_CHECKING:
     import polars
 
-_VECTORS = ("x", "mu_res", "m")  # columns that may hold a value for each component
+FORMAT_KEY, FORMAT_VERSION = "bhs_jax table format", 1
 _FIXED_WIDTH_LIMIT = 2**24  # characters; NumPy pads every string of a column to the longest
 
 
-class Table(Mapping[str, np.ndarray]):
+class Table(dict[str, np.ndarray]):
     """A read-only mapping of column name to 1-D array: float64, int64 or text.
 
     An empty cell is kept, as NaN or as empty text. It does no harm until `numbers` is asked for
@@ -47,9 +48,10 @@ class Table(Mapping[str, np.ndarray]):
         _lines: np.ndarray | None = None,
         _line_word: str = "line",
         _unread: Mapping[tuple[str, int], str] | None = None,
+        _physical: bool = False,
     ) -> None:
-        self._columns = _aligned(columns)
-        self.n_rows = len(next(iter(self._columns.values())))
+        super().__init__(_aligned(columns))  # pandas takes any other mapping for a list of names
+        self.n_rows = len(next(iter(self.values())))
         self.source = source
         self.notes = (notes,) if isinstance(notes, str) else tuple(notes)
         self.citation = citation
@@ -58,6 +60,7 @@ class Table(Mapping[str, np.ndarray]):
         self._lines = _lines
         self._line_word = "index" if _lines is None else _line_word
         self._unread = dict(_unread or {})  # (column, line) -> text that was no number
+        self._physical = _physical  # converted from the units that the file gave
 
     @property
     def origins(self) -> Mapping[str, str]:
@@ -76,23 +79,27 @@ class Table(Mapping[str, np.ndarray]):
             self._sha256 = digest.hexdigest()
         return self._sha256
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._columns:
-            raise MissingColumnError(self._missing(name))
-        return self._columns[name]
+    def __missing__(self, name: str) -> NoReturn:
+        raise MissingColumnError(self._missing(name))
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._columns
+    def _read_only(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a Table is read-only; make another, as in Table({**table, 'm': 4})")
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _read_only
 
-    def __len__(self) -> int:
-        return len(self._columns)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return copyreg.__newobj__, (type(self),), vars(self) | {"_columns": dict(self)}  # type: ignore[attr-defined]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        dict.update(self, state.pop("_columns"))
+        vars(self).update({"_physical": False} | state)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Table):
-            return NotImplemented
+            return False
         return self.keys() == other.keys() and all(
             np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
             for a, b in ((self[name], other[name]) for name in self)
@@ -123,9 +130,7 @@ class Table(Mapping[str, np.ndarray]):
     def numbers(self, name: str) -> np.ndarray:
         """A column as finite float64, or a ValueError that locates the first cell that is not."""
         self.require(name)
-        cells = self[name]
-        numeric = cells.dtype.kind in "if"
-        values = np.asarray(cells if numeric else [_number(cell) for cell in cells], dtype=float)
+        cells, values = self[name], self._floats(name)
         bad = np.flatnonzero(~np.isfinite(values))
         if not bad.size:
             return values
@@ -175,14 +180,37 @@ class Table(Mapping[str, np.ndarray]):
             for name, values in self.items()
         )
 
+    def to_pandas(self) -> Any:
+        """The columns as a pandas frame. It needs pandas."""
+        import pandas
+
+        return pandas.DataFrame(self)
+
+    def _with(self, columns: Mapping[str, Any], **changes: Any) -> "Table":
+        """Other columns, from the same source."""
+        table = dict.__new__(Table)
+        table.__setstate__(vars(self) | changes | {"_columns": _aligned(columns)})
+        return table
+
     def _take(self, rows: Any) -> "Table":
         """The rows that a mask, slice or index array picks, each still knowing its line."""
-        table = copy.copy(self)
-        table._columns = _aligned({name: values[rows] for name, values in self.items()})
-        table._lines = self._all_lines()[rows]
-        table.n_rows = len(table._lines)
-        table._sha256 = self.sha256
-        return table
+        lines, columns = self._all_lines()[rows], {name: v[rows] for name, v in self.items()}
+        return self._with(columns, _lines=lines, n_rows=len(lines), _sha256=self.sha256)
+
+    def _row(self, row: int, names: Iterable[str]) -> dict[str, Any]:
+        return {name: self[name][row : row + 1].tolist()[0] for name in names}
+
+    def _floats(self, name: str) -> np.ndarray:
+        """A column with NaN for each cell that is no number."""
+        cells = self[name]
+        return np.asarray(cells if cells.dtype.kind in "if" else list(map(_number, cells)), float)
+
+    def _empty(self, name: str) -> np.ndarray:
+        cells = self[name]
+        if cells.dtype.kind not in "if":
+            return cells == ""
+        unread = [line for column, line in self._unread if column == name]
+        return np.isnan(cells) & ~np.isin(self._all_lines(), unread) if unread else np.isnan(cells)
 
     def _all_lines(self) -> np.ndarray:
         return np.arange(self.n_rows) if self._lines is None else self._lines
@@ -207,22 +235,6 @@ class MissingColumnError(KeyError, ValueError):
 
     def __str__(self) -> str:
         return str(self.args[0])
-
-
-def as_table(data: Any) -> Table:
-    """A mapping of columns with its names as they are, or a frame as `read_data` reads it."""
-    if isinstance(data, Table):
-        return data
-    if isinstance(data, Mapping):
-        return Table(data)
-    if is_frame(data):
-        from bhs_jax.data.reader import read_data
-
-        return read_data(data)
-    raise ValueError(
-        "data must be a Table, a mapping of columns, or a pandas or polars frame, not "
-        f"{type(data).__name__}; read a file with read_data(path)"
-    )
 
 
 def is_frame(data: Any) -> bool:
@@ -257,10 +269,10 @@ def _split(name: str, array: np.ndarray) -> dict[str, np.ndarray]:
     if array.ndim < 2:
         return {name: array}
     stem = name.removesuffix("_err")
-    if array.ndim > 2 or stem not in _VECTORS:
+    if array.ndim > 2 or stem not in VECTORS:
         raise ValueError(
             f"column {name!r} has shape {array.shape}; it must have one value a row "
-            f"(only {', '.join(_VECTORS)} may have one for each component)"
+            f"(only {', '.join(VECTORS)} may have one for each component)"
         )
     return {f"{stem}_{k}{name[len(stem) :]}": part for k, part in enumerate(array.T, 1)}
 

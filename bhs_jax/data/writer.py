@@ -1,18 +1,17 @@
 """Writing tables that `read_data` reads back unchanged."""
 
-import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from bhs_jax._output import atomic_path
-from bhs_jax.data.table import Table, as_table, is_frame
+from bhs_jax._base import FilePath
+from bhs_jax._base.output import atomic_path
+from bhs_jax.data.columns import as_table
+from bhs_jax.data.table import FORMAT_KEY, FORMAT_VERSION, Table, is_frame
 
 if TYPE_CHECKING:
     import polars
 
-FORMAT_VERSION = 1
-FORMAT_KEY = "bhs_jax table format"
 PARQUET = "parquet"
 _FORMATS = {".csv": ",", ".tsv": "\t", ".parquet": PARQUET, ".pq": PARQUET}
 # A spreadsheet runs text that begins like a formula, and our reader would take the rest for a
@@ -20,7 +19,7 @@ _FORMATS = {".csv": ",", ".tsv": "\t", ".parquet": PARQUET, ".pq": PARQUET}
 _NEEDS_MARK = r"(?i)^(?:[^\w(\[]|\d[-+\d\s.,'ed()±/]*$|(?:nan|inf|infinity)$)|\s$"
 
 
-def write_data(table: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def write_data(table: Any, path: FilePath, *, overwrite: bool = False) -> None:
     """Write a table as CSV, TSV or Parquet, whichever the suffix of `path` names.
 
     `read_data` gives back the same names, the same text and the same numbers, bit for bit. The
@@ -40,7 +39,7 @@ def write_data(table: Any, path: str | os.PathLike[str], *, overwrite: bool = Fa
             write_rows(frame, file, kind, header=True)
 
 
-def output_format(path: str | os.PathLike[str]) -> str:
+def output_format(path: FilePath) -> str:
     """`PARQUET`, or the separator of a text table."""
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
@@ -58,12 +57,3 @@ def write_rows(frame: "polars.DataFrame", file: BinaryIO, separator: str, header
         file.write(f"# {FORMAT_KEY} {FORMAT_VERSION}\n".encode())
         frame.columns = [f"'{n}" if re.search(_NEEDS_MARK, n) else n for n in frame.columns]
     frame.write_csv(file, separator=separator, include_header=header)
-
-
-def check_version(version: str, source: str) -> None:
-    """Refuse a file of ours whose format is newer than this release knows."""
-    if not version.isdecimal() or int(version) > FORMAT_VERSION:
-        raise ValueError(
-            f"{source} has table format {version}, and this release of bhs_jax reads up to "
-            f"format {FORMAT_VERSION}; upgrade bhs-jax"
-        )

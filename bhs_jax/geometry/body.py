@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.checks import Numbers
+from bhs_jax._base import Numbers, checks
+
+MEASURES = ("mean_radius", "surface", "volume")
 
 
 class Body(eqx.Module):

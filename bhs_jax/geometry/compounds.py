@@ -1,17 +1,13 @@
 """The enlarged bodies of Boublík's 26 compounds, computed from their geometry."""
 
+import re
+
 import numpy as np
 
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.checks import Numbers
+from bhs_jax._base import Numbers, checks, messages
 from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.enlarged import NOT_LINEAR, RADIUS_RULES, reduced_measures
-from bhs_jax.geometry.rotamers import (
-    CARBON_BOND,
-    alkane_shape,
-    carbon_chain,
-    scaled_body,
-)
+from bhs_jax.geometry.rotamers import CARBON_BOND, alkane_shape, carbon_chain, scaled_body
 from bhs_jax.molecules.molecule import Molecule
 
 AROMATIC_BOND = 0.4  # in diameters
@@ -76,8 +72,8 @@ def compound_shape(name: str, *, diameter: Numbers = 1.0, radius_rule: str = "de
 
     Source: Tables 1 and 2 of the paper cited in `enlarged_shape`.
     """
-    name = checks.one_of("compound", compound_key(name), list_compounds())
-    checks.one_of("radius_rule", radius_rule, RADIUS_RULES)
+    name = messages.one_of("compound", compound_key(name), list_compounds())
+    messages.one_of("radius_rule", radius_rule, RADIUS_RULES)
     if name in _CENTERS:
         return scaled_body(reduced_measures(_CENTERS[name], radius_rule), diameter)
     if radius_rule == "linear":
@@ -87,14 +83,12 @@ def compound_shape(name: str, *, diameter: Numbers = 1.0, radius_rule: str = "de
 
 def compound_key(name: str) -> str:
     """A name as `list_compounds` would spell it."""
-    return " ".join(str(name).lower().replace("_", " ").replace("-", " ").split()).removeprefix(
-        "n "
-    )
+    return re.sub(r"[\s_-]+", " ", str(name).lower()).strip().removeprefix("n ")
 
 
 def compound_molecule(name: str, diameter: float = 1.0) -> Molecule:
     """A compound's spheres, to draw. An alkane is in its trans form."""
-    key = checks.one_of("compound", compound_key(name), list_compounds())
+    key = messages.one_of("compound", compound_key(name), list_compounds())
     centers = _CENTERS[key] if key in _CENTERS else carbon_chain([180] * (ALKANES.index(key) - 2))
     size = checks.scalar("diameter", checks.positive("diameter", diameter))
     return Molecule([size] * len(centers), (), size * centers)

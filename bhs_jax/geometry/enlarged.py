@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bhs_jax._numerics import checks
+from bhs_jax._base import checks, messages
 from bhs_jax.geometry import union
 from bhs_jax.geometry.arcs import Arcs, Caps, dot, safe_sqrt, tolerance
 from bhs_jax.geometry.body import Body
@@ -54,7 +54,7 @@ def enlarged_shape(molecule: Molecule, *, radius_rule: str = "derivative") -> Bo
     hard sphere models of simple molecules", eqs. 1 to 5.
     """
     check_molecule(molecule)
-    checks.one_of("radius_rule", radius_rule, RADIUS_RULES)
+    messages.one_of("radius_rule", radius_rule, RADIUS_RULES)
     diameter = _common_diameter(molecule.diameters)
     if molecule.n_spheres == 1:
         return Body.sphere(diameter)
@@ -83,13 +83,19 @@ def _checked(found: Enlarged) -> Enlarged:
 
 
 def _common_diameter(diameters: Array) -> Array:
-    equal = jnp.ptp(diameters) <= tolerance(diameters) * jnp.max(diameters)
-    if not checks.is_traced(equal) and not equal:
+    diameter = _mean_if_equal(diameters)
+    if not checks.is_traced(diameter) and np.isnan(diameter):
         raise ValueError(
             f"the enlarged body needs spheres of one diameter, and these run from "
             f"{np.min(diameters):g} to {np.max(diameters):g}. Use shape(), or read the molecule "
             "with united atoms and one radius"
         )
+    return diameter
+
+
+@jax.jit
+def _mean_if_equal(diameters: Array) -> Array:
+    equal = jnp.ptp(diameters) <= tolerance(diameters) * jnp.max(diameters)
     return jnp.mean(diameters) + jnp.where(equal, 0, jnp.nan)
 
 

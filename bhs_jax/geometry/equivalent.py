@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.checks import Numbers
+from bhs_jax._base import Numbers, checks, messages
+from bhs_jax._compile.unrolling import take
 from bhs_jax.geometry import matching
 from bhs_jax.geometry.arcs import dot, safe_sqrt
 from bhs_jax.geometry.exact_rule import core_arm_and_tail, parted_area
@@ -45,10 +45,10 @@ def equivalent_tangent(
     and MacDowell, J. Chem. Phys. 119, 9633 (2003), section III B.
     """
     check_molecule(molecule)
-    checks.one_of("rule", rule, RULES)
+    messages.one_of("rule", rule, RULES)
     if size is None:
         size = "diameter" if rule.startswith("amos") else "volume"
-    checks.one_of("size", size, SIZES)
+    messages.one_of("size", size, SIZES)
     if molecule._tangent:
         return Molecule(molecule._sizes, molecule.bonds, _kinds=molecule._kinds)
     family, sizes = _RULES[rule](molecule)
@@ -56,7 +56,7 @@ def equivalent_tangent(
     if size == "diameter":
         scale = jnp.max(molecule.diameters) / jnp.max(sizes)
     else:
-        scale = jnp.cbrt(molecular_volume(molecule) / summed_volume(sizes[np.array(family.kinds)]))
+        scale = jnp.cbrt(molecular_volume(molecule) / summed_volume(take(sizes, family.kinds)))
     return Molecule(scale * sizes, family.bonds, _kinds=family.kinds)
 
 
@@ -159,12 +159,17 @@ def _as_star(molecule: Molecule, rule: str) -> tuple[Array, Array, Array]:
         )
     arms = [index for index in range(molecule.n_spheres) if index != center]
     diameters = molecule.diameters
-    return diameters[center], diameters[np.array(arms)], _distances(molecule, [center], arms)
+    return diameters[center], take(diameters, arms), _distances(molecule, [center], arms)
 
 
 def _distances(molecule: Molecule, first: list[int], second: list[int]) -> Array:
     assert molecule.positions is not None
-    offsets = molecule.positions[np.array(second)] - molecule.positions[np.array(first)]
+    return _lengths(take(molecule.positions, second), take(molecule.positions, first))
+
+
+@jax.jit
+def _lengths(ends: Array, starts: Array) -> Array:
+    offsets = ends - starts
     return safe_sqrt(dot(offsets, offsets))
 
 

@@ -11,8 +11,8 @@ from jaxtyping import Array
 
 from bhs_jax.geometry import tangent, union
 from bhs_jax.geometry.body import Body
-from bhs_jax.molecules.graph import chain_order
-from bhs_jax.molecules.molecule import Bonds, Molecule
+from bhs_jax.molecules.graph import Bonds, chain_order
+from bhs_jax.molecules.molecule import Molecule
 
 
 def shape(molecule: Molecule) -> Body:

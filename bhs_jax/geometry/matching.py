@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -10,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from bhs_jax._numerics.roots import implicit_root
+from bhs_jax._numerics.roots import Function, bisect, implicit_root
 from bhs_jax.geometry.arcs import tolerance
 from bhs_jax.geometry.tangent import bonded_mean_radius, nonsphericity
-from bhs_jax.molecules.molecule import Bonds
+from bhs_jax.molecules.graph import Bonds
 
 
 class Layout(NamedTuple):
@@ -39,9 +38,7 @@ def layout(*, arms: int = 0, tail: int = 0) -> Layout:
     return Layout(kinds, tuple(bonds))
 
 
-def smallest_ratio(
-    alpha_of: Callable[[Array], Array], alpha: Array, *, keep_clear: bool = True
-) -> Array:
+def smallest_ratio(alpha_of: Function, alpha: Array, *, keep_clear: bool = True) -> Array:
     """The first ratio in [0, 2] at which `alpha_of` rises to `alpha`, or NaN if it never does.
 
     A sphere and a tangent pair of equal spheres are double roots, where the ratio has an infinite
@@ -51,16 +48,8 @@ def smallest_ratio(
     grid = jnp.linspace(0, 2, 129, dtype=alpha.dtype)
     values = jax.lax.stop_gradient(jax.vmap(alpha_of)(grid))
     top, goal = grid[jnp.argmax(values)], jax.lax.stop_gradient(alpha)
-
-    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        low, high = bracket
-        middle = (low + high) / 2
-        short = jax.lax.stop_gradient(alpha_of(middle)) < goal
-        return jnp.where(short, middle, low), jnp.where(short, high, middle)
-
-    precision = jnp.finfo(alpha.dtype)
-    _, root = jax.lax.fori_loop(0, precision.nmant, halve, (jnp.zeros_like(top), top))
-    margin = 30 * float(precision.eps) ** 0.5 if keep_clear else 0
+    root = bisect(lambda t: jax.lax.stop_gradient(alpha_of(t)) - goal, jnp.zeros_like(top), top)
+    margin = 30 * float(jnp.finfo(alpha.dtype).eps) ** 0.5 if keep_clear else 0
     root = implicit_root(lambda t: alpha_of(t) - alpha, jnp.clip(root, margin, top - margin))
     return jnp.where(goal <= jnp.max(values) * (1 + tolerance(alpha)), root, jnp.nan)
 

@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Array
 
 from bhs_jax import units
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.checks import Numbers
+from bhs_jax._base import Numbers, checks
+from bhs_jax._compile.staging import full_precision
 from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.enlarged import reduced_measures
 
@@ -77,6 +77,7 @@ def scaled_body(reduced: Array | np.ndarray, diameter: Numbers) -> Body:
     return Body(mean_radius=radius, surface=surface, volume=volume)
 
 
+@full_precision()
 def _average(n: int, temperature: Array) -> Array:
     gauche_bonds, copies, measures = _rotamers(n)
     cost = jnp.tensordot(1 / temperature, GAUCHE_ENERGY * gauche_bonds, axes=0)

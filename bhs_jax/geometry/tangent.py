@@ -2,12 +2,13 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from bhs_jax.molecules.graph import chain_order
-from bhs_jax.molecules.molecule import Bonds, Molecule
+from bhs_jax.molecules.graph import Bonds, chain_order
+from bhs_jax.molecules.molecule import Molecule
 
 Diameters = Float[Array, "spheres"]
 
@@ -17,6 +18,7 @@ def nonsphericity(mean_radius: Array, diameters: Diameters) -> Array:
     return 2 * mean_radius * jnp.sum(diameters**2) / jnp.sum(diameters**3)
 
 
+@jax.jit
 def summed_volume(diameters: Diameters) -> Array:
     return math.pi / 6 * jnp.sum(diameters**3)
 

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from bhs_jax._base import checks
+from bhs_jax._compile.unrolling import take
 from bhs_jax.geometry.arcs import Arcs, Caps, dot, tolerance
 from bhs_jax.geometry.patches import Patch, boundaries, patch
 
+MOST_SPHERES = 2000  # memory grows as the square of their number
 Radii = Float[Array, "spheres"]
 Centers = Float[Array, "spheres 3"]
 
@@ -31,9 +33,9 @@ class Pairs(NamedTuple):
 
 def padded(rows: Any, shortest: int = 5) -> Any:
     """The rows, with the first repeated up to one of a few lengths that share compiled code."""
-    count = len(rows)
+    count = checks.whole_number("the number of fused spheres", len(rows), 1, MOST_SPHERES)
     length = shortest if count <= shortest else -(-count // 16) * 16
-    return rows[np.where(np.arange(length) < count, np.arange(length), 0)]
+    return take(rows, [*range(count), *[0] * (length - count)])
 
 
 def normalized(radii: Radii, centers: Centers) -> tuple[Radii, Centers, Array]:
@@ -121,11 +123,8 @@ def measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]:
     found = patches(caps, boundaries(caps), jnp.tile(pairs.kept, 2))
     exposed = Patch(*(field[:count] for field in found))
     outermost = Patch(*(field[count:] for field in found))
-    return (
-        (_mean_support(radii, centers, outermost) * unit).astype(dtype),
-        (jnp.sum(radii**2 * exposed.solid_angle) * unit**2).astype(dtype),
-        (_volume(radii, centers, exposed) * unit**3).astype(dtype),
-    )
+    radius, area = _mean_support(radii, centers, outermost), jnp.sum(radii**2 * exposed.solid_angle)
+    return _cast((radius * unit, area * unit**2, _volume(radii, centers, exposed) * unit**3), dtype)
 
 
 @jax.jit
@@ -143,8 +142,8 @@ def volume_derivatives(radii: Radii, centers: Centers) -> tuple[Array, Array, Ar
         return jax.jvp(volume, (radii,), (jnp.ones_like(radii),))
 
     (value, slope), (_, curvature) = jax.jvp(with_slope, (radii,), (jnp.ones_like(radii),))
-    return (
-        (value * unit**3).astype(dtype),
-        (slope * unit**2).astype(dtype),
-        (curvature * unit).astype(dtype),
-    )
+    return _cast((value * unit**3, slope * unit**2, curvature * unit), dtype)
+
+
+def _cast(measures: Any, dtype: Any) -> Any:
+    return tuple(measure.astype(dtype) for measure in measures)

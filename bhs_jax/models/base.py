@@ -8,10 +8,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
-from bhs_jax._numerics.staging import kept_in_loop
+from bhs_jax._compile.batching import STATES_AT_ONCE
+from bhs_jax._compile.staging import kept_in_loop
 
 Fractions = Float[Array, "components"]
 PerComponent = Float[Array, "components"]
+Parts = dict[str, Scalar]
 
 
 def mean(x: Fractions, values: PerComponent) -> Scalar:
@@ -25,12 +27,24 @@ class Model(eqx.Module):
     Subclass it, declare the parameters as annotated fields, and write the two abstract
     methods with `jax.numpy`. Every property, solver and fit then works on it. Floats and
     arrays among the fields are differentiable, and new values of them do not recompile.
+
+    Attributes:
+        purely_repulsive: a class attribute, which promises that the model is defined and that its
+            pressure rises at every eta below 1. The density solver then looks for no loop.
+        states_at_once: a class attribute; lower it if one state needs large arrays. A model that
+            holds others as fields takes the lowest of theirs.
     """
 
-    # Without attraction an isotherm has no loop, so the density solver need not look for one.
-    _repulsive: ClassVar[bool] = False
-    # States evaluated at once on a CPU. A model with large arrays for each state lowers it.
-    _block_size: ClassVar[int] = 2**16
+    purely_repulsive: ClassVar[bool] = False
+    states_at_once: ClassVar[int] = STATES_AT_ONCE
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A parent's shortcuts were made for the parent's equation, and would bypass a new one.
+        equation = ("molecular_volumes", "residual_helmholtz", "helmholtz_parts", "contact_value")
+        if not cls.__module__.startswith("bhs_jax.") and vars(cls).keys() & equation:
+            for shortcut in {"purely_repulsive", "precomputed"} - vars(cls).keys():
+                setattr(cls, shortcut, getattr(Model, shortcut))
 
     @abc.abstractmethod
     def molecular_volumes(self, temperature: Scalar) -> PerComponent:
@@ -40,9 +54,7 @@ class Model(eqx.Module):
     def residual_helmholtz(self, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
         """A/NkT of one state, less that of the ideal gas at the same temperature and density."""
 
-    def helmholtz_parts(
-        self, temperature: Scalar, density: Scalar, x: Fractions
-    ) -> dict[str, Scalar]:
+    def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
         """Named terms that sum to `residual_helmholtz`. Override it to report a split."""
         return {"residual": self.residual_helmholtz(temperature, density, x)}
 
@@ -51,7 +63,7 @@ class Model(eqx.Module):
     ) -> Scalar:
         """g at contact of spheres of two diameters in the model's fluid of unbonded spheres."""
         raise ValueError(
-            f"{type(self).__name__} has no reference fluid of hard spheres, so no contact value; "
+            "this model has no reference fluid of hard spheres, so no contact value; "
             "a model of your own can define contact_value(temperature, density, x, first, second)"
         )
 
@@ -71,8 +83,8 @@ class Model(eqx.Module):
             )
         return shape[0]
 
-    def _prepared(self) -> "Model":
-        """An equal model with the work that no state affects already done."""
+    def precomputed(self) -> "Model":
+        """An equal model with the work that no state affects done. It is asked for once."""
         return self
 
 
@@ -80,13 +92,33 @@ class SummedModel(Model):
     """A model written as named terms."""
 
     @abc.abstractmethod
-    def helmholtz_parts(
-        self, temperature: Scalar, density: Scalar, x: Fractions
-    ) -> dict[str, Scalar]: ...
+    def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts: ...
 
     def residual_helmholtz(self, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
         first, *others = self.helmholtz_parts(temperature, density, x).values()
         return sum(others, first)
+
+
+class ReducibleModel(SummedModel):
+    """A model whose parameters are first worked into those of another, which has the equation."""
+
+    @abc.abstractmethod
+    def _reduced(self) -> Model: ...
+
+    def precomputed(self) -> Model:
+        return self._reduced()
+
+    def molecular_volumes(self, temperature: Scalar) -> PerComponent:
+        return self._reduced().molecular_volumes(temperature)
+
+    def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
+        return self._reduced().helmholtz_parts(temperature, density, x)
+
+
+def block_size(model: Model) -> int:
+    """The least `states_at_once` of a model and of those that it holds."""
+    held = jax.tree.leaves(vars(model), is_leaf=lambda field: isinstance(field, Model))
+    return min([model.states_at_once, *(block_size(m) for m in held if isinstance(m, Model))])
 
 
 def as_model(model: Any) -> Model:

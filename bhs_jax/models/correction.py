@@ -6,10 +6,11 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.checks import Numbers
-from bhs_jax.models.base import Fractions, Model, PerComponent, SummedModel, as_model, mean
-from bhs_jax.models.integrals import cubic_pole
+from bhs_jax._base import Numbers, checks
+from bhs_jax.models.base import Fractions, Model, Parts, PerComponent, SummedModel, as_model, mean
+from bhs_jax.models.hard.closed_forms import cubic_pole
+
+_HIGHEST_POWER = 100
 
 
 class Corrected(SummedModel):
@@ -22,7 +23,7 @@ class Corrected(SummedModel):
     Args:
         model: the model to correct.
         coefficients: c_k, dimensionless.
-        powers: p_k, distinct integers >= 1; by default 1, 2, ... for as many coefficients.
+        powers: p_k, distinct integers from 1 to 100; by default 1, 2, ... for as many coefficients.
         weights: w, for all components or for each; ⟨w⟩ is its mole-fraction mean. Yu and
             Lu's own is m - 2.
 
@@ -45,28 +46,21 @@ class Corrected(SummedModel):
         self.coefficients = checks.finite("coefficients", coefficients).reshape(-1)
         count = len(self.coefficients)
         listed = range(1, count + 1) if powers is None else np.ravel(powers).tolist()
-        self.powers = tuple(checks.whole_number("powers", power, 1) for power in listed)
+        self.powers = tuple(checks.whole_number("powers", p, 1, _HIGHEST_POWER) for p in listed)
         if not count or not count == len(self.powers) == len(set(self.powers)):
             raise ValueError(
                 f"{count} coefficients do not go with powers {self.powers}: "
                 "give one or more distinct powers, and a coefficient for each"
             )
-        self.weights, _ = checks.per_component(
-            weights=checks.finite("weights", weights), model=np.zeros(model.n_components)
-        )
+        weights = checks.finite("weights", weights)
+        self.weights, _ = checks.per_component(weights=weights, model=np.zeros(model.n_components))
         if len(self.weights) != model.n_components:
             raise ValueError(f"weights has {len(self.weights)} values, but the model is pure")
-
-    @property
-    def _block_size(self) -> int:  # type: ignore[override]
-        return self.model._block_size
 
     def molecular_volumes(self, temperature: Scalar) -> PerComponent:
         return self.model.molecular_volumes(temperature)
 
-    def helmholtz_parts(
-        self, temperature: Scalar, density: Scalar, x: Fractions
-    ) -> dict[str, Scalar]:
+    def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
         eta = self.packing_fraction(temperature, density, x)
         terms = dict(zip(self.powers, self.coefficients, strict=True))
         parts = self.model.helmholtz_parts(temperature, density, x)
@@ -78,5 +72,5 @@ class Corrected(SummedModel):
     ) -> Scalar:
         return self.model.contact_value(temperature, density, x, first, second)
 
-    def _prepared(self) -> Model:
-        return eqx.tree_at(lambda corrected: corrected.model, self, self.model._prepared())
+    def precomputed(self) -> Model:
+        return eqx.tree_at(lambda corrected: corrected.model, self, self.model.precomputed())

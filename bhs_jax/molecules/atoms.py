@@ -6,10 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bhs_jax._numerics import checks
+from bhs_jax._base import checks, messages
 from bhs_jax.molecules.elements import GROUP_RADII, SYMBOLS, VAN_DER_WAALS_RADII
-from bhs_jax.molecules.graph import neighbors
-from bhs_jax.molecules.molecule import Bonds
+from bhs_jax.molecules.graph import Bonds, neighbors
+
+Radii = Mapping[str, float] | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,15 +21,16 @@ class Atoms:
     positions: np.ndarray
     bonds: Bonds
 
-    def spheres(
-        self, united_atom: bool, radii: Mapping[str, float] | None
-    ) -> tuple[np.ndarray, Bonds, np.ndarray]:
+    def spheres(self, united_atom: bool, radii: Radii) -> tuple[np.ndarray, Bonds, np.ndarray]:
         """Diameters, bonds and positions. A united atom sits on its heavy atom."""
         chosen = _checked_radii(radii)
         carriers = self._carriers() if united_atom else {}
         kept = [atom for atom in range(len(self.elements)) if atom not in carriers]
         hydrogens = np.bincount(list(carriers.values()), minlength=len(self.elements))
-        diameters = [2 * _radius(self.elements[atom], hydrogens[atom], chosen) for atom in kept]
+        names = [_names(self.elements[atom], hydrogens[atom]) for atom in kept]
+        diameters = [2 * _radius(*own, chosen) for own in names]
+        unused = {f"the radius of {n}": r for n, r in chosen.items() if n not in np.ravel(names)}
+        messages.ignored("the molecule has no such atom, or united atom", **unused)
         place = {atom: index for index, atom in enumerate(kept)}
         bonds = tuple((place[i], place[j]) for i, j in self.bonds if i in place and j in place)
         return np.array(diameters), bonds, self.positions[kept]
@@ -42,8 +44,11 @@ class Atoms:
         }
 
 
-def _radius(element: str, hydrogens: int, chosen: Mapping[str, float]) -> float:
-    group = element + {0: "", 1: "H"}.get(hydrogens, f"H{hydrogens}")
+def _names(element: str, hydrogens: int) -> tuple[str, str]:
+    return element + {0: "", 1: "H"}.get(hydrogens, f"H{hydrogens}"), element
+
+
+def _radius(group: str, element: str, chosen: Mapping[str, float]) -> float:
     for table in (chosen, VAN_DER_WAALS_RADII | GROUP_RADII):
         for name in (group, element):
             if name in table:
@@ -54,7 +59,7 @@ def _radius(element: str, hydrogens: int, chosen: Mapping[str, float]) -> float:
     )
 
 
-def _checked_radii(radii: Mapping[str, float] | None) -> dict[str, float]:
+def _checked_radii(radii: Radii) -> dict[str, float]:
     if radii is None:
         return {}
     if not isinstance(radii, Mapping):
@@ -66,9 +71,5 @@ def _checked_radii(radii: Mapping[str, float] | None) -> dict[str, float]:
                 f"radii names {name!r}, which is neither an element, such as 'Cl', nor one with "
                 "its hydrogens, such as 'CH3' or 'OH'"
             )
-    return {
-        name: float(
-            checks.scalar(f"radii[{name!r}]", checks.at_least(f"radii[{name!r}]", radius, 0))
-        )
-        for name, radius in radii.items()
-    }
+    named = {name: (f"radii[{name!r}]", radius) for name, radius in radii.items()}
+    return {k: float(checks.scalar(n, checks.at_least(n, r, 0))) for k, (n, r) in named.items()}

@@ -1,17 +1,22 @@
 """SMILES strings and MOL or SDF files, through RDKit."""
 
-import os
+import itertools
 import re
 from typing import Any
 
 import numpy as np
 
-from bhs_jax._numerics import checks
-from bhs_jax._text import read_text
+from bhs_jax._base import FilePath, checks
+from bhs_jax._base.text import read_text
 from bhs_jax.molecules.atoms import Atoms
+from bhs_jax.molecules.elements import COVALENT_RADII
 
 CONFORMERS = 50
 EFFORT = 50_000  # conformers × atoms², so that a large molecule still takes only seconds
+ATTEMPTS = 20  # at one conformer, before another method is tried
+LARGEST = 1000  # atoms, hydrogens included
+CROWDED = ("Si", "P", "S", "As", "Se", "Br", "Sb", "Te", "I")
+FLUORINE_SHORTENS = 0.08  # Å; a bond to such an atom, against the sum of the covalent radii
 
 
 def embed_smiles(text: str, seed: int) -> Atoms:
@@ -29,7 +34,7 @@ def embed_smiles(text: str, seed: int) -> Atoms:
         return _atoms(molecule, _best_conformer(molecule, int(seed), name))
 
 
-def read_mol(path: str | os.PathLike[str]) -> Atoms:
+def read_mol(path: FilePath) -> Atoms:
     """The one molecule in a file of 3-D coordinates. Hydrogens that it leaves out are added."""
     chem, base = _rdkit()
     records = [part for part in re.split(r"(?m)^\$\$\$\$.*\n?", read_text(path)) if part.strip()]
@@ -90,15 +95,48 @@ def _best_conformer(molecule: Any, seed: int, name: str) -> int:
     chem, _ = _rdkit()
     if molecule.GetNumAtoms() == 1:
         return molecule.AddConformer(chem.Conformer(1))
-    relax = _force_field(molecule, name)
-    options = chem.ETKDGv3()
-    options.randomSeed = seed + 1  # with 0, RDKit makes every conformer the same
-    count = min(CONFORMERS, 1 + EFFORT // molecule.GetNumAtoms() ** 2)
-    for random_start in (False, True):
-        options.useRandomCoords = random_start
-        if found := list(chem.EmbedMultipleConfs(molecule, count, options)):
-            return found[int(np.argmin([energy for _, energy in relax(molecule, maxIters=2000)]))]
+    atoms = checks.whole_number(f"the atoms of {name}", molecule.GetNumAtoms(), 1, LARGEST)
+    fixed = _polyhedron(molecule)
+    relax = None if fixed else _force_field(molecule, name)
+    count = min(CONFORMERS, 1 + EFFORT // atoms**2) if relax else 1
+    # RDKit's knowledge of flat rings and usual torsions does not hold in a cage such as C60.
+    for knowledge, random_start in itertools.product((True, False), (bool(fixed), True)):
+        options = chem.ETKDGv3()
+        options.randomSeed = seed + 1  # with 0, RDKit makes every conformer the same
+        options.useBasicKnowledge = options.useExpTorsionAnglePrefs = knowledge
+        options.useRandomCoords, options.maxIterations = random_start, ATTEMPTS
+        options.SetCoordMap(fixed)
+        found = list(chem.EmbedMultipleConfs(molecule, 1, options))
+        if found and count > 1:
+            options.maxIterations = 0  # RDKit's own, far higher, limit
+            found = list(chem.EmbedMultipleConfs(molecule, count, options))
+        if found:
+            energies = [energy for _, energy in relax(molecule, maxIters=2000)] if relax else [0]
+            return found[int(np.argmin(energies))]
     raise ValueError(f"RDKit finds no 3-D structure for {name}; give one in an XYZ or MOL file")
+
+
+def _polyhedron(molecule: Any) -> dict[int, Any]:
+    """The places of one main-group atom with five or six bonds, as in SF6, and of its neighbors.
+
+    The force fields know no such atom. Five bonds and a lone pair make a square pyramid.
+    """
+    from rdkit.Geometry import Point3D
+
+    crowded = [atom for atom in molecule.GetAtoms() if atom.GetDegree() > 4]
+    if len(crowded) != 1 or crowded[0].GetSymbol() not in CROWDED or crowded[0].GetDegree() > 6:
+        return {}
+    center = crowded[0]
+    around = sorted(center.GetNeighbors(), key=lambda atom: atom.GetSymbol() != "F")
+    equator = 4 if str(center.GetHybridization()) == "SP3D2" else 3
+    turns = 2 * np.pi * np.arange(equator) / equator
+    directions = np.vstack([[0, 0, 1], [0, 0, -1], np.c_[np.cos(turns), np.sin(turns), 0 * turns]])
+    places = {center.GetIdx(): Point3D(0, 0, 0)}
+    for atom, direction in zip(around, directions, strict=False):
+        length = sum(COVALENT_RADII[end.GetSymbol()] for end in (center, atom))
+        length -= FLUORINE_SHORTENS * (atom.GetSymbol() == "F")
+        places[atom.GetIdx()] = Point3D(*length * direction)
+    return places
 
 
 def _force_field(molecule: Any, name: str) -> Any:
@@ -106,7 +144,7 @@ def _force_field(molecule: Any, name: str) -> Any:
     chem, _ = _rdkit()
     crowded = any(atom.GetDegree() > 4 for atom in molecule.GetAtoms())
     if crowded or not chem.UFFHasAllMoleculeParams(molecule):
-        cause = "an atom with more than four bonds" if crowded else "one of its kinds of atom"
+        cause = "its atoms with more than four bonds" if crowded else "one of its kinds of atom"
         raise ValueError(
             f"RDKit's force fields give no reliable structure for {name}, because of {cause}; "
             "give coordinates in an XYZ or MOL file"
@@ -115,10 +153,8 @@ def _force_field(molecule: Any, name: str) -> Any:
     for bond in molecule.GetBonds():
         # Where MMFF94 lacks a multiple bond it takes a single one, which makes N2 1.46 Å long.
         ends = molecule, bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()
-        ours, universal = (
-            mmff and mmff.GetMMFFBondStretchParams(*ends),
-            chem.GetUFFBondStretchParams(*ends),
-        )
+        ours = mmff and mmff.GetMMFFBondStretchParams(*ends)
+        universal = chem.GetUFFBondStretchParams(*ends)
         if not ours or not universal or abs(ours[-1] - universal[-1]) > 0.15:
             return chem.UFFOptimizeMoleculeConfs
     return chem.MMFFOptimizeMoleculeConfs

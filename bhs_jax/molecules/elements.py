@@ -26,7 +26,7 @@ VAN_DER_WAALS_RADII = {
 # Half the diameters that Boublík (2005) gives the carbons of alkanes and of aromatic rings.
 GROUP_RADII = {"CH4": 1.85, "CH3": 1.85, "CH2": 1.85, "CH": 1.75}
 
-# Cordero et al., Dalton Trans. 2832 (2008). They serve only to find bonds.
+# Cordero et al., Dalton Trans. 2832 (2008). They serve only for bonds.
 COVALENT_RADII = {
     "H": 0.31, "He": 0.28, "Li": 1.28, "Be": 0.96, "B": 0.84, "C": 0.76, "N": 0.71, "O": 0.66,
     "F": 0.57, "Ne": 0.58, "Na": 1.66, "Mg": 1.41, "Al": 1.21, "Si": 1.11, "P": 1.07, "S": 1.05,

@@ -1,9 +1,11 @@
 """Walks over a molecule's bonds."""
 
-from bhs_jax.molecules.molecule import Bonds
+from collections.abc import Iterable, Sequence
+
+Bonds = tuple[tuple[int, int], ...]
 
 
-def neighbors(bonds: Bonds, count: int) -> list[list[int]]:
+def neighbors(bonds: Iterable[Sequence[int]], count: int) -> list[list[int]]:
     """The spheres bonded to each sphere."""
     found: list[list[int]] = [[] for _ in range(count)]
     for i, j in bonds:
@@ -12,7 +14,7 @@ def neighbors(bonds: Bonds, count: int) -> list[list[int]]:
     return found
 
 
-def spanning_tree(bonds: Bonds, count: int, root: int) -> list[tuple[int, int]]:
+def spanning_tree(bonds: Iterable[Sequence[int]], count: int, root: int) -> list[tuple[int, int]]:
     """(parent, child) for each sphere that bonds join to `root`, nearest first."""
     bonded, seen, order, tree = neighbors(bonds, count), {root}, [root], []
     for parent in order:
@@ -22,6 +24,11 @@ def spanning_tree(bonds: Bonds, count: int, root: int) -> list[tuple[int, int]]:
                 order.append(child)
                 tree.append((parent, child))
     return tree
+
+
+def unreached_spheres(bonds: Iterable[Sequence[int]], count: int) -> list[int]:
+    """The spheres that no path of bonds joins to sphere 0."""
+    return sorted(set(range(1, count)) - {child for _, child in spanning_tree(bonds, count, 0)})
 
 
 def chain_order(bonds: Bonds, count: int) -> list[int] | None:

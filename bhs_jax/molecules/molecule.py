@@ -1,8 +1,7 @@
 """A molecule: hard spheres, their bonds and, if it is rigid, their positions."""
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -10,10 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.checks import Numbers
+from bhs_jax._base import FilePath, Numbers, checks
+from bhs_jax._compile.unrolling import take
+from bhs_jax.molecules.atoms import Radii
+from bhs_jax.molecules.chemistry import embed_smiles, read_mol
+from bhs_jax.molecules.graph import Bonds, unreached_spheres
+from bhs_jax.molecules.xyz import read_xyz
 
-Bonds = tuple[tuple[int, int], ...]
+MOST_REPEATS = 10**5  # of the unit of a chain, a star or an alkane
 
 
 class Molecule(eqx.Module):
@@ -59,10 +62,8 @@ class Molecule(eqx.Module):
     @property
     def diameters(self) -> Float[Array, "spheres"]:
         """The diameter of each sphere."""
-        if len(self._kinds) == len(self._sizes):
-            return self._sizes
-        with jax.ensure_compile_time_eval():
-            return self._sizes[np.array(self._kinds)]
+        distinct = len(self._kinds) == len(self._sizes)
+        return self._sizes if distinct else take(self._sizes, self._kinds)
 
     @property
     def n_spheres(self) -> int:
@@ -70,12 +71,12 @@ class Molecule(eqx.Module):
         return len(self._kinds)
 
     @classmethod
-    def sphere(cls, diameter: Numbers = 1.0) -> "Molecule":
+    def sphere(cls, diameter: Numbers = 1.0) -> Self:
         """One hard sphere."""
         return cls([_length("diameter", diameter)], (), np.zeros((1, 3)))
 
     @classmethod
-    def linear(cls, diameters: Numbers, bond_lengths: Numbers | None = None) -> "Molecule":
+    def linear(cls, diameters: Numbers, bond_lengths: Numbers | None = None) -> Self:
         """Spheres on a straight line, each bonded to the next; tangent unless lengths are given."""
         sizes = _checked_diameters(diameters)
         with jax.ensure_compile_time_eval():
@@ -84,9 +85,7 @@ class Molecule(eqx.Module):
         return cls(sizes, _path(len(sizes)), positions, _tangent=bond_lengths is None)
 
     @classmethod
-    def dimer(
-        cls, diameters: Numbers = (1.0, 1.0), bond_length: Numbers | None = None
-    ) -> "Molecule":
+    def dimer(cls, diameters: Numbers = (1.0, 1.0), bond_length: Numbers | None = None) -> Self:
         """Two spheres; tangent unless the bond length is given."""
         return cls.linear(_checked_diameters(diameters, count=2), bond_length)
 
@@ -96,7 +95,7 @@ class Molecule(eqx.Module):
         diameters: Numbers = (1.0, 1.0, 1.0),
         bond_lengths: Numbers | None = None,
         angle: Numbers = 180.0,
-    ) -> "Molecule":
+    ) -> Self:
         """Three spheres with the second in the middle, and a bond angle in degrees."""
         sizes = _checked_diameters(diameters, count=3)
         degrees = checks.scalar("angle", checks.between("angle", angle, 0, 180))
@@ -108,11 +107,9 @@ class Molecule(eqx.Module):
         return cls(sizes, _path(3), positions, _tangent=bond_lengths is None)
 
     @classmethod
-    def chain(
-        cls, n: int, diameter: Numbers = 1.0, bond_length: Numbers | None = None
-    ) -> "Molecule":
+    def chain(cls, n: int, diameter: Numbers = 1.0, bond_length: Numbers | None = None) -> Self:
         """`n` equal spheres: tangent and freely jointed, or a rigid rod with a `bond_length`."""
-        n = checks.whole_number("n", n, 1)
+        n = checks.whole_number("n", n, 1, MOST_REPEATS)
         size = _length("diameter", diameter)
         if bond_length is None:
             return cls([size], _path(n), _kinds=[0] * n)
@@ -125,13 +122,13 @@ class Molecule(eqx.Module):
         center: Numbers = 1.0,
         outer: Numbers = 1.0,
         bond_length: Numbers | None = None,
-    ) -> "Molecule":
+    ) -> Self:
         """Equal spheres of diameter `outer` bonded to one of diameter `center`.
 
         With a `bond_length` the star is rigid, and its 1 to 6 arms point as far apart as they
         can: four make a tetrahedron. Without one it is tangent, with any number of arms.
         """
-        arms = checks.whole_number("arms", arms, 1)
+        arms = checks.whole_number("arms", arms, 1, MOST_REPEATS)
         sizes = [_length("center", center), _length("outer", outer)]
         bonds = [(0, arm) for arm in range(1, arms + 1)]
         if bond_length is None:
@@ -142,22 +139,16 @@ class Molecule(eqx.Module):
         return cls([sizes[0]] + [sizes[1]] * arms, bonds, positions)
 
     @classmethod
-    def alkane(cls, n: int, backbone: Numbers, substituent: Numbers) -> "Molecule":
+    def alkane(cls, n: int, backbone: Numbers, substituent: Numbers) -> Self:
         """Tangent C(n)X(2n+2) from two diameters: Amos and Jackson (1992), eq. 27."""
-        n = checks.whole_number("n", n, 1)
+        n = checks.whole_number("n", n, 1, MOST_REPEATS)
         carriers = [0, *np.repeat(range(n), 2).tolist(), n - 1]
         bonds = [*_path(n), *((carbon, n + k) for k, carbon in enumerate(carriers))]
         sizes = [_length("backbone", backbone), _length("substituent", substituent)]
         return cls(sizes, bonds, _kinds=[0] * n + [1] * len(carriers))
 
     @classmethod
-    def from_xyz(
-        cls,
-        path: str | os.PathLike[str],
-        *,
-        united_atom: bool = False,
-        radii: Mapping[str, float] | None = None,
-    ) -> "Molecule":
+    def from_xyz(cls, path: FilePath, *, united_atom: bool = False, radii: Radii = None) -> Self:
         """The molecule in an XYZ file, in ångström, with bonds found from the distances.
 
         Args:
@@ -165,41 +156,24 @@ class Molecule(eqx.Module):
             united_atom: merge each hydrogen into the atom that carries it.
             radii: radii (Å) by element or group ("C", "CH3"), replacing those of the table.
         """
-        from bhs_jax.molecules.xyz import read_xyz
-
         return cls(*read_xyz(path).spheres(united_atom, radii))
 
     @classmethod
     def from_smiles(
-        cls,
-        text: str,
-        *,
-        united_atom: bool = False,
-        radii: Mapping[str, float] | None = None,
-        seed: int = 0,
-    ) -> "Molecule":
+        cls, text: str, *, united_atom: bool = False, radii: Radii = None, seed: int = 0
+    ) -> Self:
         """A low-energy conformer of a SMILES string, in ångström. Needs the extra `smiles`.
 
         `united_atom` and `radii` are as in `from_xyz`; `seed` fixes the conformer search.
         """
-        from bhs_jax.molecules.chemistry import embed_smiles
-
         return cls(*embed_smiles(text, seed).spheres(united_atom, radii))
 
     @classmethod
-    def from_mol(
-        cls,
-        path: str | os.PathLike[str],
-        *,
-        united_atom: bool = False,
-        radii: Mapping[str, float] | None = None,
-    ) -> "Molecule":
+    def from_mol(cls, path: FilePath, *, united_atom: bool = False, radii: Radii = None) -> Self:
         """The molecule in a MOL or SDF file, in ångström. Needs the extra `smiles`.
 
         `united_atom` and `radii` are as in `from_xyz`.
         """
-        from bhs_jax.molecules.chemistry import read_mol
-
         return cls(*read_mol(path).spheres(united_atom, radii))
 
 
@@ -220,13 +194,11 @@ def _path(count: int) -> list[tuple[int, int]]:
 
 
 def _checked_diameters(diameters: Numbers, count: int | None = None) -> Array:
-    sizes = checks.at_least("diameters", diameters, 0)
+    sizes = checks.sizes("diameters", diameters)
     if sizes.ndim != 1 or not sizes.size or count not in (None, sizes.size):
         raise ValueError(
             f"diameters must list {count or 'one or more'} spheres, not have shape {sizes.shape}"
         )
-    if not checks.is_traced(sizes) and not np.any(np.asarray(sizes)):
-        raise ValueError("diameters are all 0: at least one must be > 0")
     return sizes
 
 
@@ -266,18 +238,6 @@ def _checked_bonds(bonds: Iterable[Sequence[int]], count: int, must_join_all: bo
             "separate molecules belong in a list, as the components of a mixture"
         )
     return tuple(pairs.values())
-
-
-def unreached_spheres(bonds: Iterable[Sequence[int]], count: int) -> list[int]:
-    """The spheres that no path of bonds joins to sphere 0."""
-    neighbours: dict[int, list[int]] = {sphere: [] for sphere in range(count)}
-    for i, j in bonds:
-        neighbours[i].append(j)
-        neighbours[j].append(i)
-    frontier = [0]
-    while frontier:
-        frontier.extend(neighbours.pop(frontier.pop(), ()))
-    return list(neighbours)
 
 
 def _arm_directions(arms: int) -> np.ndarray:

@@ -1,12 +1,15 @@
 """Which columns of a table are measurements, and which are the conditions."""
 
-import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from bhs_jax._base import messages
+from bhs_jax.data.columns import columns_of
+from bhs_jax.data.quantities import CALCULATED, FITTABLE, SATURATED, STATE, VARIABLES, meaning
 from bhs_jax.data.table import Table
-from bhs_jax.regression.quantities import SATURATED, STATE_VARIABLES, Observable, family_of
+from bhs_jax.regression.observables import Observable
 
 _PHASE_OF = {"liquid_density": "liquid", "vapor_density": "vapor"}
 _PRESSURES = ("vapor_pressure", "bubble_pressure")
@@ -16,22 +19,37 @@ def observables(
     table: Table, quantities: Sequence[str] | None, given: str | None, phase: str
 ) -> list[Observable]:
     """The calculations for the quantities, which are inferred from the columns if not named."""
-    if quantities is None:
-        quantities, given = _infer(table, given)
-    families: dict[tuple[str, str], list[str]] = {}
-    for name in dict.fromkeys(quantities):
-        off_the_curve = name in _PHASE_OF and given == "pressure"
-        kind = ("state", _PHASE_OF[name]) if off_the_curve else (family_of(name), phase)
+    quantities, variable = (quantities, given) if quantities else _infer(table, given)
+    families: dict[tuple[Any, str], list[str]] = {}
+    for name in dict.fromkeys(column for asked in quantities for column in _columns(table, asked)):
+        off_the_curve = name in _PHASE_OF and variable == "pressure"
+        kind = (STATE, _PHASE_OF[name]) if off_the_curve else (meaning(name).family, phase)
         families.setdefault(kind, []).append(name)
     found = []
     for (family, root), names in families.items():
-        if family == "state":
-            variable = _state_variable(table, names, given)
-            root = root if variable == "pressure" else "stable"
-            found.append(Observable(family, tuple(names), variable, root))
-        else:
-            found.append(Observable(family, tuple(names)))
+        fixed = _state_variable(table, names, variable) if family is STATE else "temperature"
+        root = root if fixed == "pressure" else "stable"
+        found.append(Observable(family, tuple(names), fixed, root))
+    unused = {"given": given, "phase": None if phase == "stable" else phase}
+    unused = {k: v for k, v in unused.items() if all(getattr(o, k) != v for o in found)}
+    messages.ignored(f"the quantities of {table.source} do not depend on it", **unused)
     return found
+
+
+def measured_columns(table: Table) -> list[str]:
+    """Those that a fit could take, but for the state's own variables and Z, which go together."""
+    whole = (name for name in table if meaning(name).dimension and name not in (*VARIABLES, "Z"))
+    return [name for name in whole if meaning(name).family in CALCULATED]
+
+
+def _columns(table: Table, name: str) -> list[str]:
+    """The column of that name; or else those for each component or each part."""
+    if meaning(name).family not in CALCULATED:
+        same = [known for known in FITTABLE if known.lower() == name.lower()]
+        hint = f"did you mean {same[0]!r}?" if same else messages.suggestion(name, FITTABLE)
+        raise ValueError(f"cannot fit the quantity {name!r}; {hint}")
+    several = [column for column in columns_of(name, table) if not column.endswith("_err")]
+    return several if several and name not in table and name != "B2" else [name]
 
 
 def column_of(table: Table, quantity: str) -> str:
@@ -51,21 +69,22 @@ def _infer(table: Table, given: str | None) -> tuple[list[str], str | None]:
             return saturated, "pressure"
         return ["vapor_pressure", *saturated], given
 
-    others = [name for name in table if re.fullmatch(r"mu_res(_\d+)?|contact_value", name)]
+    others = [name for name in table if meaning(name).name in ("mu_res", "contact_value")]
     if measured := _equation_of_state(table, given):
         # An NpT run's other averages are by-products, and are correlated with its density.
         return [measured[0], *(() if measured[1] == "pressure" else others)], measured[1]
     if others or "Z" in table:
         return others or ["Z"], given
-    if virials := [name for name in table if re.fullmatch(r"B([2-9]|[1-9]\d)", name)]:
+    if virials := columns_of("B2", table):
         return virials, given
+    if rest := measured_columns(table):
+        return rest, given
     if "pressure" in table and "temperature" in table:
         return ["bubble_pressure" if "x_1" in table else "vapor_pressure"], given
     raise ValueError(
         f"{table.source} has nothing to fit: its columns are {', '.join(table)}. It needs a "
-        "column 'Z' or 'pressure' beside 'eta' or 'density'; or mu_res, contact_value, B2, B3, "
-        f"..., {', '.join(SATURATED)} or bubble_pressure. If one is there under another header, "
-        "say which: --column Z=HEADER, or columns={'Z': HEADER} in read_data"
+        f"column for one of {', '.join(FITTABLE)}. If one is there under another header, say "
+        "which: --column Z=HEADER, or columns={'Z': HEADER} in read_data"
     )
 
 
@@ -92,11 +111,11 @@ def _equation_of_state(table: Table, given: str | None) -> tuple[str, str] | Non
 def _state_variable(table: Table, quantities: Sequence[str], given: str | None) -> str:
     if given in quantities:
         raise ValueError(f"{given} cannot be both the fitted quantity and the given one")
-    if given in STATE_VARIABLES:
+    if given in VARIABLES:
         return given
     if {"density", "eta"} & set(quantities):
         return "pressure"
-    order = ("density", "eta") if "pressure" in quantities else STATE_VARIABLES
+    order = ("density", "eta") if "pressure" in quantities else VARIABLES
     for name in order:
         if name in table:
             return name

@@ -1,19 +1,23 @@
 """Parameters as a user gives them, and as the flat vector that an optimizer moves."""
 
 import dataclasses
+import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import GetAttrKey, SequenceKey
 
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.checks import Numbers
+from bhs_jax._base import Numbers, checks, messages
+from bhs_jax.specs.paths import ParameterPath, nested
 
 _NEAREST_ZERO = 1e-12  # of its start; a positive parameter that falls this far is at its bound
+FEW = 12  # a fit of more numbers than this may be of a network, whose weights stay undetermined
+_MOST_FREE = 10_000  # their covariance takes 800 MB
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -46,7 +50,7 @@ class Bounds(NamedTuple):
 
 
 class _Leaf(NamedTuple):
-    path: tuple[Any, ...]
+    path: ParameterPath
     value: np.ndarray
     free: np.ndarray
     start: int  # of its free elements in the flat vector
@@ -61,11 +65,14 @@ class Layout:
         self._leaves: list[Any] = []
         names: list[str] = []
         columns = []
-        for path, leaf in found:
-            if not _is_one_array(leaf) or _is_a_count(params, path):
+        for keys, leaf in found:
+            path = ParameterPath.of_keys(keys)
+            name = str(path) or "params"
+            if not _is_one_array(leaf) or _is_a_count(params, keys, leaf):
+                if _looks_fittable(leaf):
+                    messages.warn(f"{name} is not fitted: only floats, lists and arrays are")
                 self._leaves.append(leaf)
                 continue
-            name = ".".join(jax.tree_util.keystr((key,), simple=True) for key in path) or "params"
             value, lower, upper, positive, fixed = _elements(name, leaf)
             on_device = isinstance(leaf, jax.Array)
             self._leaves.append(_Leaf(path, value, ~fixed, len(names), on_device))
@@ -76,6 +83,7 @@ class Layout:
                 "params holds no free number: give starting values, as in {'diameter': 1.0}, "
                 "and leave at least one of them not fixed"
             )
+        checks.whole_number("the number of free parameters", len(names), 1, _MOST_FREE)
         self.names = tuple(names)
         self.start, lower, upper, positive = map(np.concatenate, zip(*columns, strict=True))
         lower = np.where(positive, np.maximum(lower, _NEAREST_ZERO * self.start), lower)
@@ -84,19 +92,20 @@ class Layout:
 
     def params(self, vector: Any) -> Any:
         """The pytree with these free numbers. What is fixed stays concrete under tracing."""
-        return self._filled(vector, None)
+        return self.replaced(leaf.value for leaf in self.leaves(vector))
 
     def errors(self, vector: Any) -> Any:
         """The pytree with these numbers where it is free, and zeros where it is fixed."""
-        return self._filled(vector, 0.0)
+        return self.replaced(leaf.value for leaf in self.leaves(vector, 0.0))
 
-    def leaves(self, vector: Any, rest: float | None = None) -> list[tuple[Any, Any, np.ndarray]]:
-        """The path as plain data, the value and the free elements of each array of numbers."""
-        return [
-            ([_plain_step(key) for key in leaf.path], _fill(leaf, vector, rest), leaf.free)
-            for leaf in self._leaves
-            if isinstance(leaf, _Leaf)
-        ]
+    def leaves(self, vector: Any, rest: float | None = None) -> list[_Leaf]:
+        """Each array of numbers, with these in its free elements."""
+        own = (leaf for leaf in self._leaves if isinstance(leaf, _Leaf))
+        return [leaf._replace(value=_fill(leaf, vector, rest)) for leaf in own]
+
+    def as_data(self, vector: Any, rest: float | None = None) -> Any:
+        """The same in plain dicts and lists."""
+        return nested({leaf.path: leaf.value for leaf in self.leaves(vector, rest)})
 
     def replaced(self, values: Iterable[Any]) -> Any:
         """The pytree with one of `values` in place of each array of numbers."""
@@ -104,34 +113,10 @@ class Layout:
         leaves = [next(supply) if isinstance(leaf, _Leaf) else leaf for leaf in self._leaves]
         return jax.tree.unflatten(self._tree, leaves)
 
-    def _filled(self, vector: Any, rest: float | None) -> Any:
-        return self.replaced(_fill(x, vector, rest) for x in self._leaves if isinstance(x, _Leaf))
 
-
-def nested(leaves: list[Any]) -> Any:
-    """Dicts and lists from (path, value, ...), where a step [i] is a place in a list."""
-    top: list[Any] = [None]
-    for path, value, *_ in leaves:
-        holder: Any = top
-        key = 0
-        for step in path:
-            in_list = isinstance(step, list)
-            if holder[key] is None:
-                holder[key] = [] if in_list else {}
-            holder, key = holder[key], step[0] if in_list else step
-            if in_list:
-                holder += [None] * (key + 1 - len(holder))
-            else:
-                holder.setdefault(key, None)
-        holder[key] = value
-    return top[0]
-
-
-def _plain_step(key: Any) -> Any:
-    if isinstance(key, jax.tree_util.SequenceKey):
-        return [key.idx]
-    is_number = isinstance(key, jax.tree_util.DictKey) and isinstance(key.key, int | float)
-    return key.key if is_number else jax.tree_util.keystr((key,), simple=True)
+def listed(names: Sequence[str]) -> str:
+    """The names of some free numbers, or only the first few of many."""
+    return ", ".join(names) if len(names) <= FEW else f"{names[0]} and {len(names) - 1} more"
 
 
 def _fill(leaf: _Leaf, vector: Any, rest: float | None) -> Any:
@@ -165,16 +150,27 @@ def _shape(node: Any) -> tuple[int, ...]:
     return np.shape(node.value if isinstance(node, Parameter) else node)
 
 
-def _is_a_count(params: Any, path: tuple[Any, ...]) -> bool:
+def _looks_fittable(leaf: Any) -> bool:
+    """Such as a pandas Series, a Fraction, the text "1.5", or a dataclass that is no pytree."""
+    if isinstance(leaf, str):
+        return bool(re.fullmatch(r"[-+]?\d*\.\d+", leaf))
+    if _is_one_array(leaf) or isinstance(leaf, bool | np.bool_ | np.ndarray | jax.Array):
+        return isinstance(leaf, float)  # in a field that is declared to hold integers
+    held = [] if callable(leaf) else getattr(leaf, "__dict__", {}).values()
+    holds_floats = any(isinstance(value, float | Parameter) for value in held)
+    return isinstance(leaf, numbers.Number) or hasattr(leaf, "__array__") or holds_floats
+
+
+def _is_a_count(params: Any, path: tuple[Any, ...], leaf: Any) -> bool:
     """Whether the path ends at a field of a model that is declared to hold integers."""
-    if not path or not isinstance(path[-1], jax.tree_util.GetAttrKey):
+    if isinstance(leaf, Parameter) or not path or not isinstance(path[-1], GetAttrKey):
         return False
     owner = params
     for key in path[:-1]:
-        if isinstance(key, jax.tree_util.GetAttrKey):
+        if isinstance(key, GetAttrKey):
             owner = getattr(owner, key.name)
         elif isinstance(owner, Mapping | list | tuple):
-            owner = owner[key.idx if isinstance(key, jax.tree_util.SequenceKey) else key.key]
+            owner = owner[key.idx if isinstance(key, SequenceKey) else key.key]
     if not isinstance(owner, eqx.Module):
         return False
     declared = {field.name: str(field.type) for field in dataclasses.fields(owner)}

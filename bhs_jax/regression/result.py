@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,15 +9,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bhs_jax._progress import Progress
+from bhs_jax._base import FilePath
+from bhs_jax._base.output import write_text
+from bhs_jax._base.progress import Progress
 from bhs_jax.data.table import Table
 from bhs_jax.models.base import Model
-from bhs_jax.regression import points, resampling
-from bhs_jax.regression.parameters import Layout
-from bhs_jax.regression.problem import Problem, Solution
-from bhs_jax.regression.resampling import Bootstrap
-from bhs_jax.regression.rows import Row, build_model
-from bhs_jax.regression.uncertainty import Band, Uncertainty
+from bhs_jax.regression import result_file
+from bhs_jax.regression.engine.problem import Problem, Solution
+from bhs_jax.regression.engine.tracing import Row, build_model
+from bhs_jax.regression.parameters import FEW, Layout
+from bhs_jax.regression.result_file import provenance
+from bhs_jax.regression.statistics import points
+from bhs_jax.regression.statistics.bootstrap import Bootstrap, resample
+from bhs_jax.regression.statistics.uncertainty import Band, Uncertainty
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +73,7 @@ class FitResult:
     @property
     def stderr(self) -> Any:
         """Standard errors, in the same form: 0 for what is fixed, inf for what is undetermined."""
-        return self._layout.errors(np.sqrt(np.diag(self.covariance)))
+        return self._layout.errors(self._uncertainty.errors)
 
     @property
     def covariance(self) -> np.ndarray:
@@ -91,9 +94,7 @@ class FitResult:
     @property
     def provenance(self) -> dict[str, Any]:
         """The hash of each data set, the versions of the software, and the settings."""
-        from bhs_jax.regression.storage import provenance
-
-        return self._provenance or provenance(self._data("provenance"), self._settings)
+        return self._provenance or provenance(self._data("provenance")[0], self._settings)
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and the upper confidence limits, each in the form of `params`."""
@@ -111,7 +112,7 @@ class FitResult:
 
     def model(self, row: Mapping[str, Any] | None = None, /, **columns: Any) -> Model:
         """The fitted model for one row, as in `result.model(m=8)`."""
-        problem = self._data("model")
+        problem, _ = self._data("model")
         build = problem.build or problem.measurements[0].request.build
         cells = {**(row or {}), **columns}
         vectors = {name: [cell] for name, cell in cells.items()}
@@ -120,9 +121,7 @@ class FitResult:
 
     def residual_table(self) -> Table:
         """A row for each point: its data set, line, conditions, prediction and deviations."""
-        problem = self._data("residual_table")
-        assert self._solution is not None
-        return points.residual_table(problem, self._solution, self._uncertainty)
+        return points.residual_table(*self._data("residual_table"), self._uncertainty)
 
     def bootstrap(
         self,
@@ -141,37 +140,48 @@ class FitResult:
             progress: whether a long run prints its progress on standard error; or a function,
                 which is called now and then with the fraction done.
         """
-        problem = self._data("bootstrap")
+        problem, found = self._data("bootstrap")
         if not self.converged:
             raise ValueError(f"a bootstrap needs a fit that converged. {self.message}")
-        assert self._solution is not None
-        undetermined = self._uncertainty.undetermined
-        return resampling.bootstrap(
-            problem, self._solution, undetermined, samples, seed, by, progress
-        )
+        return resample(problem, found, self._uncertainty.undetermined, samples, seed, by, progress)
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write the result and its provenance as JSON, for `load_fit`."""
-        from bhs_jax.regression.storage import save_fit
+        write_text(path, self._file_text(), overwrite)
 
-        save_fit(self, path, overwrite)
+    def _summary(self) -> dict[str, Any]:
+        """The result as plain data, without its points."""
+        return {
+            **result_file.HEADING,
+            "parameters": self._layout.as_data(self._vector),
+            "stderr": self._layout.as_data(self._uncertainty.errors, rest=0.0),
+            **{name: getattr(self, name) for name in result_file.SUMMARY},
+        }
 
-    def _data(self, purpose: str) -> Problem:
-        if self._problem is None:
+    def _file_text(self, summary: dict[str, Any] | None = None) -> str:
+        exact = result_file.exact_part(self._layout, self._vector, self._uncertainty)
+        exact |= {name: getattr(self, name) for name in result_file.PER_POINT}
+        return result_file.as_text(summary or self._summary(), exact)
+
+    def _data(self, purpose: str) -> tuple[Problem, Solution]:
+        if self._problem is None or self._solution is None:
             raise ValueError(
                 f"{purpose} needs the data and the build function, which a saved fit does not "
                 "hold; fit again, starting from these params"
             )
-        return self._problem
+        return self._problem, self._solution
 
     def __repr__(self) -> str:
-        errors = np.sqrt(np.diag(self.covariance))
+        errors = self._uncertainty.errors
         width = max(map(len, self.names))
         lines = [
             f"  {name:<{width}}  {with_error(value, error)}"
             + "  (at a bound)" * (name in self.at_bound)
             for name, value, error in zip(self.names, self._vector, errors, strict=True)
         ]
+        if len(lines) > FEW and len(self.undetermined) > FEW:
+            leaves = self._layout.leaves(self._vector)
+            lines = [f"  {leaf.path or 'params'}: {leaf.free.sum()} fitted" for leaf in leaves]
         return "\n".join([*self.targets, *lines, self._quality(), self.message])
 
     def _quality(self) -> str:
@@ -186,17 +196,23 @@ class FitResult:
         return f"{text}; standard relative deviation {100 * chi**0.5:.3g} %."
 
 
+def load_fit(path: FilePath, *, like: Any = None) -> FitResult:
+    """The result that `FitResult.save` or `bhs fit --out` wrote, with every number exact.
+
+    Loading runs no code. The file holds neither the data's conditions nor `build`, so the result
+    gives bands and intervals, but no bootstrap.
+
+    Args:
+        path: the JSON file.
+        like: parameters of the form that was fitted, such as a `Model`. Without it, `params` is
+            made of dicts, lists and arrays.
+    """
+    return FitResult(**result_file.read_fields(path, like))
+
+
 def with_error(value: float, error: float) -> str:
     """Such as ' 0.753622 ± 0.051'."""
     if not math.isfinite(error):
         return f"{value: #.6g}  (undetermined)"
     digits = math.ceil(math.log10(abs(value) / error)) + 1 if value and error else 6
     return f"{value: #.{min(max(digits, 6), 12)}g} ± {error:.3g}"
-
-
-def aard_percent(predicted: np.ndarray, observed: np.ndarray) -> float:
-    """A measurement of exactly zero has no relative deviation, and is left out."""
-    kept = observed != 0
-    return (
-        100 * float(np.mean(np.abs(predicted[kept] / observed[kept] - 1))) if kept.any() else np.nan
-    )

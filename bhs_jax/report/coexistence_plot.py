@@ -1,35 +1,23 @@
 """The coexistence curves of a pure fluid."""
 
-import os
+import functools
 from collections.abc import Mapping
 from typing import Any
 
-from bhs_jax.report.figures import COLORS, figure_file, literal
+from bhs_jax._base import FilePath
+from bhs_jax.report.figures import COLORS, axis_label, figure_file, literal
 
 
 def plot_coexistence(
     curves: Mapping[str, Any],
     critical: Mapping[str, float] | None,
-    unit_names: Mapping[str, str],
+    physical: bool,
     title: str,
-    path: str | os.PathLike[str],
+    path: FilePath,
     overwrite: bool = False,
 ) -> None:
-    """Draw the densities, the vapor pressure and the heat of vaporization.
-
-    Args:
-        curves: temperature, vapor_pressure, liquid_density, vapor_density and
-            heat_of_vaporization, in order of temperature.
-        critical: temperature, pressure and density of the critical point, if it is to be marked.
-        unit_names: for temperature, pressure, density and energy; empty for reduced units.
-        title: the name of the fluid or model.
-        path: a PNG, PDF or SVG file.
-        overwrite: replace a file that exists.
-    """
-
-    def label(text: str, quantity: str) -> str:
-        return f"{text} ({unit_names[quantity]})" if quantity in unit_names else text
-
+    """Draw the densities, the vapor pressure and the heat of vaporization, in order of T."""
+    label = functools.partial(axis_label, physical=physical)
     temperature = curves["temperature"]
     style: dict[str, Any] = {"marker": "o", "markersize": 3}
     with figure_file(path, overwrite, size=(11, 3.8)) as figure:
@@ -43,9 +31,9 @@ def plot_coexistence(
             dome.plot(critical["density"], critical["temperature"], label="critical point", **star)
             pressure.plot(critical["temperature"], critical["pressure"], **star)
             heat.plot(critical["temperature"], 0, **star)
-        warmth = label("Temperature", "temperature")
-        dome.set(xlabel=label("Density", "density"), ylabel=warmth)
+        warmth = label("temperature")
+        dome.set(xlabel=label("density"), ylabel=warmth)
         dome.legend(loc="lower center")
-        pressure.set(xlabel=warmth, ylabel=label("Vapor pressure", "pressure"))
-        heat.set(xlabel=warmth, ylabel=label("Heat of vaporization", "energy"), ylim=(0, None))
+        pressure.set(xlabel=warmth, ylabel=label("vapor_pressure"))
+        heat.set(xlabel=warmth, ylabel=label("heat_of_vaporization"), ylim=(0, None))
         figure.suptitle(literal(title))

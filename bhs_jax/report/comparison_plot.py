@@ -1,18 +1,15 @@
 """The deviations of the best theories from a table of data."""
 
-import os
-
 import numpy as np
 
-from bhs_jax.report.comparison import Comparison
-from bhs_jax.report.figures import COLORS, figure_file, literal
+from bhs_jax._base import FilePath
+from bhs_jax.report.figures import COLORS, axis_label, figure_file, literal
+from bhs_jax.studies.comparison import Comparison
 
 _MOST_PANELS, _COLUMNS = 12, 3
 
 
-def plot_comparison(
-    comparison: Comparison, title: str, path: str | os.PathLike[str], overwrite: bool
-) -> None:
+def plot_comparison(comparison: Comparison, title: str, path: FilePath, overwrite: bool) -> None:
     """A panel for each theory, in the order of the ranking and on one scale."""
     scores = comparison.scores[:_MOST_PANELS]
     rows = -(-len(scores) // _COLUMNS)
@@ -30,5 +27,5 @@ def plot_comparison(
             label = f"{literal(score.theory)}\nAARD {mean:.2f} %, {score.points} points"
             panel.set_title(label, fontsize=9)
         figure.suptitle(literal(title))
-        figure.supxlabel("virial coefficient" if comparison.eta is None else "packing fraction η")
+        figure.supxlabel("virial coefficient" if comparison.eta is None else axis_label("eta"))
         figure.supylabel("theory / data - 1  (%)")

@@ -7,13 +7,12 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from bhs_jax._output import check_writable, write_text
-from bhs_jax.data.model_files import spec_text
+from bhs_jax._base.output import check_writable, write_text
 from bhs_jax.data.writer import write_data
-from bhs_jax.regression.storage import fit_text
 from bhs_jax.report.figures import figure_file
 from bhs_jax.report.fit_plot import FitPlot
 from bhs_jax.report.fit_summary import Report
+from bhs_jax.specs.model_files import spec_text
 
 NAMES = ("model.toml", "fit.json", "residuals.csv", "fit.png")
 
@@ -32,13 +31,13 @@ def check_folder(folder: Path, overwrite: bool) -> None:
 def write(report: Report, folder: Path | None, plot: Path | None, overwrite: bool) -> None:
     if not folder and not plot:
         return
-    picture = FitPlot(report.result, f"Fit of {report.fitted.name}")
+    picture = FitPlot(report.result, f"Fit of {report.start.name}")
     with contextlib.ExitStack() as files:
         if folder:
             stage = files.enter_context(_staged(folder, overwrite))
             model, fit, residuals, figure = (stage / name for name in NAMES)
-            write_text(model, spec_text(report.fitted))
-            write_text(fit, fit_text(report.result, report.as_json()))
+            write_text(model, spec_text(report.free.fitted(report.result.params)))
+            write_text(fit, report.result._file_text(report.as_json()))
             write_data(report.result.residual_table(), residuals)
             with figure_file(figure, size=picture.size) as canvas:
                 picture.draw(canvas)

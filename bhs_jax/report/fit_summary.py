@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bhs_jax.data.model_specs import ModelSpec
-from bhs_jax.regression import storage
-from bhs_jax.regression.cross_validation import CrossValidation
-from bhs_jax.regression.parameters import nested
-from bhs_jax.regression.resampling import Bootstrap
+from bhs_jax._base.output import plain
+from bhs_jax.regression.parameters import listed
 from bhs_jax.regression.result import FitResult
-from bhs_jax.report.terminal import plain, print_table, printable
+from bhs_jax.regression.statistics.bootstrap import Bootstrap
+from bhs_jax.regression.statistics.cross_validation import CrossValidation
+from bhs_jax.report.terminal import print_table, printable
+from bhs_jax.specs.model_specs import ModelSpec
+from bhs_jax.studies.spec_fit import SpecFit
 
 _MOST_CORRELATED = 8
 
@@ -20,13 +21,14 @@ _MOST_CORRELATED = 8
 class Report:
     result: FitResult
     start: ModelSpec
-    fitted: ModelSpec
+    free: SpecFit
     optimizer: str
     bootstrap: Bootstrap | None = None
     validation: CrossValidation | None = None
 
     def as_json(self) -> dict[str, Any]:
-        document = {"model": self.fitted.name, **storage.summary(self.result)}
+        document = {"model": self.start.name, **plain(self.result._summary())}
+        document["not_fitted"] = self.free.held
         settings = document["provenance"]["settings"]
         settings["model"] = {"name": self.start.name, "parameters": self.start.parameters}
         if self.optimizer != "lbfgs":
@@ -36,20 +38,18 @@ class Report:
             document["bootstrap"] = {
                 "samples": len(draws.samples),
                 "failed": draws.failed,
-                "stderr": nested(layout.leaves(draws._deviations(), rest=0.0)),
-                "lower_95": nested(layout.leaves(lower)),
-                "upper_95": nested(layout.leaves(upper)),
+                "stderr": layout.as_data(draws._deviations(), rest=0.0),
+                "lower_95": layout.as_data(lower),
+                "upper_95": layout.as_data(upper),
             }
         if held := self.validation:
-            fields = ("by", "aard_percent", "converged", "failed", "groups", "group_points")
-            document["cross_validation"] = {
-                name: getattr(held, name) for name in (*fields, "group_aard_percent")
-            }
+            names = "by aard_percent converged failed groups group_points group_aard_percent"
+            document["cross_validation"] = {name: getattr(held, name) for name in names.split()}
         return plain(document)
 
     def print(self) -> None:
         result = self.result
-        errors = np.sqrt(np.diag(result.covariance))
+        errors = result._uncertainty.errors
         columns = {
             "parameter": result.names,
             "start": result._layout.start,
@@ -62,30 +62,24 @@ class Report:
             columns["bootstrap 95 %"] = [f"{low:.5g} to {high:.5g}" for low, high in limits]
         if result.at_bound:
             columns["note"] = ["at a bound" * (name in result.at_bound) for name in result.names]
-        print_table(columns, f"Fit of {self.fitted.name}")
+        print_table(columns, f"Fit of {self.start.name}")
+        if self.free.held:
+            print(f"\nNot fitted: {listed(self.free.held)}; --free names what to fit.")
         print(f"\n{result._quality()}")
-        print(printable("\n".join(self._lines(warning=False))))
+        remarks = [line for line in result.message.splitlines() if line not in result._warnings]
+        print(printable("\n".join(remarks)))
         if 1 < len(result.names) <= _MOST_CORRELATED and result.converged:
             cells = ([f"{value:.3f}" for value in line] for line in result.correlation)
             print()
-            print_table(
-                {"correlation": result.names, **dict(zip(result.names, cells, strict=True))}
-            )
+            print_table({"correlation": result.names} | dict(zip(result.names, cells, strict=True)))
         if self.validation:
             print(f"\n{printable(str(self.validation))}")
 
     def warnings(self) -> list[str]:
-        lines = self._lines(warning=True)
+        lines = list(self.result._warnings)
         if self.bootstrap and self.bootstrap.failed:
             lines.append(f"{self.bootstrap.failed} bootstrap refits failed, and are left out.")
         if self.validation and self.validation.failed:
             groups = ", ".join(map(str, self.validation.failed))
             lines.append(f"Cross-validation failed for {groups}.")
         return lines
-
-    def _lines(self, warning: bool) -> list[str]:
-        return [
-            line
-            for line in self.result.message.splitlines()
-            if (line in self.result._warnings) == warning
-        ]

@@ -1,10 +1,10 @@
 """A picture of a molecule's spheres and of their convex envelope."""
 
-import os
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bhs_jax._base import FilePath
 from bhs_jax.geometry.tangent import straight_positions
 from bhs_jax.molecules.molecule import Molecule
 from bhs_jax.report.figures import COLORS, figure_file, literal
@@ -18,9 +18,7 @@ _VIEWS = {"top": (0, 1, 2), "side": (0, 2, 1), "end": (1, 2, 0)}  # across, up, 
 _AXES = "xyz"
 
 
-def draw_molecule(
-    molecule: Molecule, path: str | os.PathLike[str], title: str, overwrite: bool = False
-) -> None:
+def draw_molecule(molecule: Molecule, path: FilePath, title: str, overwrite: bool = False) -> None:
     """Three views along the principal axes, with a color for each diameter."""
     from matplotlib.colors import to_rgb
     from matplotlib.lines import Line2D

@@ -2,19 +2,15 @@
 
 import contextlib
 import json
-import math
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
+from bhs_jax._base.output import plain
+from bhs_jax._base.progress import reporter
 
-from bhs_jax._progress import reporter
 
-
-def print_table(
-    columns: Mapping[str, Sequence[Any] | Any], title: str = "", digits: int = 6
-) -> None:
+def print_table(columns: Mapping[str, Any], title: str = "", digits: int = 6) -> None:
     """Columns of numbers or text, never cut to fit. None and NaN show as a dash."""
     from rich import box
     from rich.console import Console
@@ -61,17 +57,6 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)
-
-
-def plain(value: Any) -> Any:
-    """`value` in Python's own types, with None for a number that is not finite."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if hasattr(value, "__array__"):
-        value = np.asarray(value).tolist()
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def printable(text: str) -> str:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from bhs_jax._numerics.blocking import standard_error
-from bhs_jax.data.molecule_specs import format_molecules
 from bhs_jax.simulation.forecast import Wandering
 from bhs_jax.simulation.record import Bins
 from bhs_jax.simulation.settings import Settings
+from bhs_jax.specs.molecule_specs import format_molecules
 
 FEWEST_INSERTIONS = 30
 

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from bhs_jax._numerics import devices
+from bhs_jax._compile import devices
 from bhs_jax.simulation.markov import Chain, Rooms, Sample, advance
 from bhs_jax.simulation.neighbors import Room
 from bhs_jax.simulation.rigid import Species

@@ -8,7 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from bhs_jax._output import atomic_path
+from bhs_jax._base.output import atomic_path
+from bhs_jax._base.text import check_version
 from bhs_jax.simulation.record import Record
 from bhs_jax.simulation.settings import Settings
 
@@ -25,11 +26,7 @@ def save(path: Path, record: Record, settings: Settings) -> None:
 def load(path: Path, blank: Record, settings: Settings) -> Record:
     """The record in a checkpoint of these settings. `blank` is their record before any round."""
     header, arrays = _read(path)
-    if header.get("version") != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has checkpoint format {header.get('version')}, and this release of bhs_jax "
-            f"reads format {FORMAT_VERSION}; finish the run with the release that began it"
-        )
+    check_version(path, "checkpoint format", header.get("version"), FORMAT_VERSION)
     for name, ours in settings.as_plain().items():
         theirs = header["settings"].get(name)
         if theirs != ours:

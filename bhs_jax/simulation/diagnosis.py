@@ -14,6 +14,10 @@ _SIGNIFICANT = 5.0  # Student's t
 _NEMATIC = 0.2
 
 
+class Concern(str):
+    """A note that is also a warning."""
+
+
 def concerns(
     record: Record, bins: Bins, wandering: Wandering, columns: dict[str, Any], settings: Settings
 ) -> list[str]:
@@ -36,7 +40,7 @@ def concerns(
         "The box is too small for the molecule {}: under twice its length, so it can touch two "
         "images of a neighbor at once; raise n_molecules.": box < 2 * longest,
     }
-    return [text.format(_at(rows, settings)) for text, rows in found.items() if rows.any()]
+    return [Concern(text.format(_at(rows, settings))) for text, rows in found.items() if rows.any()]
 
 
 def remarks(

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from bhs_jax._output import atomic_path
+from bhs_jax._base.output import atomic_path
 from bhs_jax.simulation.markov import CYCLES_PER_ROUND
 from bhs_jax.simulation.record import Record, Schedule
 from bhs_jax.simulation.settings import Settings

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from bhs_jax._numerics.roots import select
 from bhs_jax.simulation.moves import RUNGS, Configuration, Trial, insertions, sweep
 from bhs_jax.simulation.neighbors import Room
 from bhs_jax.simulation.rigid import Species
@@ -133,7 +134,7 @@ def _round(
     )
     chain = chain._replace(configuration=now, squeeze_to=squeeze_to)
     tuned = _tuned(chain, tries, successes, sample.acceptance[2], number / equilibration)
-    chain = jax.tree.map(lambda a, b: jnp.where(number < equilibration, a, b), tuned, chain)
+    chain = select(number < equilibration, tuned, chain)
     return chain, sample, jnp.stack([needs.max(axis=0), insertion_needs])
 
 

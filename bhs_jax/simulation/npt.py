@@ -1,19 +1,17 @@
 """Monte Carlo simulation of rigid hard molecules at constant pressure."""
 
 import math
-import os
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import jax
 import numpy as np
 
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.checks import Numbers
-from bhs_jax._output import check_writable
-from bhs_jax._progress import Progress, reporter
+from bhs_jax._base import FilePath, Numbers, checks, messages
+from bhs_jax._base.output import check_writable
+from bhs_jax._base.progress import Progress, Report, reporter
 from bhs_jax.data.table import Table
 from bhs_jax.molecules.molecule import Molecule
 from bhs_jax.simulation import averages, batch, diagnosis
@@ -41,9 +39,9 @@ def simulate(
     replicas: int = 1,
     start: str = "isotropic",
     seed: int = 0,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     checkpoint_seconds: float = 30.0,
-    xyz: str | os.PathLike[str] | None = None,
+    xyz: FilePath | None = None,
     frames: int = 1,
     overwrite: bool = False,
     progress: Progress = True,
@@ -85,24 +83,15 @@ def simulate(
         and a note says so; if that holds for every row, the column is left out.
     """
     with jax.enable_x64(True):
-        settings = checked_settings(
-            molecules,
-            pressure=pressure,
-            temperature=temperature,
-            x=x,
-            n_molecules=n_molecules,
-            cycles=cycles,
-            equilibration=equilibration,
-            replicas=replicas,
-            frames=frames,
-            start=start,
-            seed=seed,
-        )
+        counts = n_molecules, cycles, equilibration, replicas, frames
+        settings = checked_settings(molecules, pressure, temperature, x, *counts, start, seed)
         _check_box(settings)
         seconds = checks.at_least("checkpoint_seconds", checkpoint_seconds, 0)
         interval = float(checks.scalar("checkpoint_seconds", seconds))
         kept = None if checkpoint is None else check_writable(checkpoint, overwrite=True)
         export = None if xyz is None else check_writable(xyz, overwrite)
+        messages.ignored("there is no xyz file", frames=frames != 1 and not (export or kept))
+        messages.ignored("there is no checkpoint", checkpoint_seconds=not kept and interval != 30)
         if kept and export and kept.resolve() == export.resolve():
             raise ValueError(f"checkpoint and xyz are both {kept}; they need a file each")
         record = _run(settings, kept, interval, reporter(progress, "Simulating"))
@@ -134,9 +123,7 @@ def _check_box(settings: Settings) -> None:
         )
 
 
-def _run(
-    settings: Settings, path: Path | None, interval: float, report: Callable[[float], None]
-) -> Record:
+def _run(settings: Settings, path: Path | None, interval: float, report: Report) -> Record:
     schedule, record = Schedule(settings), new_record(settings)
     if path and path.exists():
         record = checkpoints.load(path, record, settings)
@@ -152,10 +139,8 @@ def _run(
                 saved = time.monotonic()
             next_frame = schedule.frames[schedule.frames > record.done][0]
             count = int(min(rounds_per_call, next_frame - record.done))
-            rounds = np.array([record.done, count, schedule.equilibration])
-            chains, samples, rooms = batch.advance_all(
-                record.chains, settings.species, rounds, rooms
-            )
+            plan = np.array([record.done, count, schedule.equilibration])
+            chains, samples, rooms = batch.advance_all(record.chains, settings.species, plan, rooms)
             record = extended(record, chains, samples, count, schedule)
             report(float(record.done / schedule.total))
     finally:

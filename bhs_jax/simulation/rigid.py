@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bhs_jax._numerics import checks
+from bhs_jax._base import checks
 from bhs_jax.molecules.molecule import Molecule
 
 MOST_SPHERES = 200

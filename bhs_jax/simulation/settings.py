@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bhs_jax._numerics import checks
+from bhs_jax._base import checks, messages
 from bhs_jax.geometry.fused import shape
 from bhs_jax.molecules.molecule import Molecule, as_molecules
 from bhs_jax.simulation.markov import CYCLES_PER_ROUND
@@ -75,7 +75,6 @@ class Settings:
 
 def checked_settings(
     molecules: Any,
-    *,
     pressure: Any,
     temperature: Any,
     x: Any,
@@ -90,10 +89,10 @@ def checked_settings(
     if checks.is_traced(pressure, temperature, x):
         raise ValueError("simulate needs concrete numbers: call it outside jit, vmap and grad")
     molecules = as_molecules(molecules)
-    count_within("the number of components", len(molecules), 1, MOST_COMPONENTS)
+    checks.whole_number("the number of components", len(molecules), 1, MOST_COMPONENTS)
     species, unit = as_species(molecules)
-    count = count_within("n_molecules", n_molecules, 2, MOST_MOLECULES)
-    cycles = _whole_rounds(count_within("cycles", cycles, FEWEST_CYCLES, MOST_CYCLES))
+    count = checks.whole_number("n_molecules", n_molecules, 2, MOST_MOLECULES)
+    cycles = _whole_rounds("cycles", cycles, FEWEST_CYCLES)
     if equilibration is None:  # the volume forgets its past in about 2 N cycles
         equilibration = max(2000, 8 * count, cycles // 5)
     kt = checks.scalar("temperature", checks.positive("temperature", temperature))
@@ -106,29 +105,22 @@ def checked_settings(
         temperature=float(kt),
         counts=np.array([_counts(row, count) for row in fractions]),
         cycles=cycles,
-        equilibration=_whole_rounds(count_within("equilibration", equilibration, 0, MOST_CYCLES)),
-        replicas=count_within("replicas", replicas, 1, MOST_CHAINS),
-        frames=count_within("frames", frames, 1, cycles // CYCLES_PER_ROUND),
-        start=checks.one_of("start", start, STARTS),
+        equilibration=_whole_rounds("equilibration", equilibration, 0),
+        replicas=checks.whole_number("replicas", replicas, 1, MOST_CHAINS),
+        frames=checks.whole_number("frames", frames, 1, cycles // CYCLES_PER_ROUND),
+        start=messages.one_of("start", start, STARTS),
         seed=checks.whole_number("seed", seed),
     )
-    chains = count_within(
-        "pressures times replicas", len(pressures) * settings.replicas, 1, MOST_CHAINS
-    )
+    chains = len(pressures) * settings.replicas
+    checks.whole_number("pressures times replicas", chains, 1, MOST_CHAINS)
     poses = "n_molecules times pressures, replicas and frames"
-    count_within(poses, count * chains * settings.frames, 1, MOST_POSES)
+    checks.whole_number(poses, count * chains * settings.frames, 1, MOST_POSES)
     _check_pressure_range(settings)
     return settings
 
 
-def count_within(name: str, value: Any, lowest: int, highest: int) -> int:
-    count = checks.whole_number(name, value, lowest)
-    if count > highest:
-        raise ValueError(f"{name} = {count:,} is out of range: it must be {lowest} to {highest:,}")
-    return count
-
-
-def _whole_rounds(cycles: int) -> int:
+def _whole_rounds(name: str, given: Any, fewest: int) -> int:
+    cycles = checks.whole_number(name, given, fewest, MOST_CYCLES)
     return -(-cycles // CYCLES_PER_ROUND) * CYCLES_PER_ROUND
 
 

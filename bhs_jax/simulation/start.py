@@ -60,11 +60,8 @@ def _guessed_shift(settings: Settings, row: int, box: float) -> float:
 
 
 def _new_chain(settings: Settings, row: int, box: float, random: np.random.Generator) -> Chain:
-    species, count, pressure = (
-        settings.species,
-        settings.n_molecules,
-        settings.reduced_pressure[row],
-    )
+    species, count = settings.species, settings.n_molecules
+    pressure = settings.reduced_pressure[row]
     kinds = np.repeat(np.arange(len(settings.molecules), dtype=np.int32), settings.counts[row])
     width = length = species.extent[kinds].max()
     slack, squeeze_to = 1.01, box

@@ -21,13 +21,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bhs_jax._numerics import checks
-from bhs_jax._progress import Progress, reporter
+from bhs_jax._base import checks
+from bhs_jax._base.progress import Progress, reporter
 from bhs_jax.geometry.fused import check_molecule
-from bhs_jax.molecules.molecule import Molecule, unreached_spheres
+from bhs_jax.molecules.graph import unreached_spheres
+from bhs_jax.molecules.molecule import Molecule
 from bhs_jax.simulation.rigid import as_species
 from bhs_jax.simulation.rotations import dot, random_orientations, rotate
-from bhs_jax.simulation.settings import count_within
 
 HIGHEST_ORDER = 5
 FEWEST_SAMPLES, MOST_SAMPLES = 1000, 10**12
@@ -59,8 +59,8 @@ def sample_virials(
     """
     check_molecule(molecule)
     species, unit = as_species([molecule])
-    order = count_within("order", order, 2, HIGHEST_ORDER)
-    samples = count_within("samples", samples, FEWEST_SAMPLES, MOST_SAMPLES)
+    order = checks.whole_number("order", order, 2, HIGHEST_ORDER)
+    samples = checks.whole_number("samples", samples, FEWEST_SAMPLES, MOST_SAMPLES)
     key = np.random.default_rng(checks.whole_number("seed", seed)).integers(
         2**32, size=2, dtype="u4"
     )

@@ -14,15 +14,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
 
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.unrolling import unrolled
+from bhs_jax._base import checks, messages
+from bhs_jax._compile.batching import aligned_empty, map_states
+from bhs_jax._compile.structure import Prepared
+from bhs_jax._compile.unrolling import unrolled
 from bhs_jax.models.base import Fractions, Model, mean
 from bhs_jax.thermo import properties
-from bhs_jax.thermo.batching import aligned_empty, map_states
 from bhs_jax.thermo.density import density_at_pressure
-from bhs_jax.thermo.prepared import Prepared
+from bhs_jax.thermo.prepared import minds_temperature
 
 SUM_TOLERANCE = 1e-5  # of mole fractions; thirds written to six digits pass
+NO_TEMPERATURE = float("1")  # the default, known by identity from a 1.0 that was given
 _LARGE = 4096
 _PLAIN = (float, int, np.float64)
 
@@ -57,13 +59,10 @@ def general_state(
     model: Prepared, given: str, value: Any, temperature: Any, x: Any, phase: str, strict: bool
 ) -> list[Any]:
     """(value, temperature, x, density) as checked arrays; `value` is of the `given` kind."""
-    value, temperature, x = state_arrays(
-        **{given: value}, temperature=temperature, x=composition(x, model)
-    )
-    check_shapes(model, x, **{given: value}, temperature=temperature)
+    value, temperature, x = checked_arrays(model, x, **{given: value}, temperature=temperature)
     kernel = _density_kernel(given, phase)
     density = map_states(kernel, model, [temperature, value], x, one_pass=given != "pressure")
-    if strict and not isinstance(density, jax.core.Tracer) and has_nan(density):
+    if must_explain(strict, density):
         _explain_failure(model, given, phase, value, temperature, x, density)
     return [value, temperature, x, density]
 
@@ -90,12 +89,7 @@ def plain_state(model: Prepared, given: str, value: Any, temperature: Any, x: An
     if not (volume > 0 and (value if given == "eta" else value * volume) < 1):
         return None
     density = value / volume if given == "eta" else value
-    return (
-        np.float64(value),
-        np.float64(temperature),
-        np.array(fractions, float),
-        np.float64(density),
-    )
+    return *map(np.float64, (value, temperature)), np.array(fractions, float), np.float64(density)
 
 
 @functools.lru_cache(maxsize=64)
@@ -108,14 +102,25 @@ def _molecular_volumes(model: Model, temperature: Scalar, x: Fractions) -> Array
     return jnp.asarray(model.molecular_volumes(temperature))
 
 
-def composition(x: Any, model: Prepared, name: str = "x") -> Any:
-    """`x`, or the only composition there is for a pure fluid."""
+def temperature_for(model: Prepared, temperature: Any) -> Any:
+    if temperature is NO_TEMPERATURE and minds_temperature(model):
+        messages.warn(
+            "no temperature is given, so it is 1, which for a real fluid is 1 K; give a "
+            "temperature of 1.0 if that is meant"
+        )
+    return temperature
+
+
+def checked_arrays(model: Prepared, x: Any, name: str = "x", /, **scalars: Any) -> list[Any]:
+    """The scalars and then the mole fractions, which a pure fluid may leave out, as arrays."""
     if x is None and model.n_components > 1:
         raise ValueError(
             f"{name} is missing: the model has {model.n_components} components, "
             "so give their mole fractions"
         )
-    return [1.0] if x is None else x
+    *arrays, x = state_arrays(**scalars, **{name: [1.0] if x is None else x})
+    check_shapes(model, x, name, **dict(zip(scalars, arrays, strict=True)))
+    return [*arrays, x]
 
 
 def check_shapes(model: Prepared, x: Any, name: str = "x", **scalars: Any) -> None:
@@ -125,13 +130,7 @@ def check_shapes(model: Prepared, x: Any, name: str = "x", **scalars: Any) -> No
             f"{name} has shape {x.shape}, but the model has {count} component"
             f"{'s' * (count > 1)}: the last axis must have length {count}"
         )
-    shapes = {key: array.shape for key, array in scalars.items()} | {name: x.shape[:-1]}
-    try:
-        if sum(map(bool, shapes.values())) > 1:
-            np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        listed = ", ".join(f"{key} {shape}" for key, shape in shapes.items())
-        raise ValueError(f"the batch shapes do not broadcast: {listed}") from None
+    checks.broadcastable({key: a.shape for key, a in scalars.items()} | {name: x.shape[:-1]})
 
 
 def is_valid(temperature: Scalar, x: Fractions) -> Array:
@@ -156,12 +155,44 @@ def has_nan(array: Any) -> bool:
     """Whether a concrete array holds a NaN."""
     if array.ndim == 0:
         return math.isnan(np.asarray(array))
-    if isinstance(array, jax.Array) and (
-        len(array.devices()) > 1 or next(iter(array.devices())).platform != "cpu"
-    ):
+    if isinstance(array, jax.Array) and [d.platform for d in array.devices()] != ["cpu"]:
         with jax.core.eval_context():
             return bool(jnp.isnan(array).any())
     return bool(np.isnan(np.asarray(array).min(initial=0)))
+
+
+def must_explain(strict: bool, result: Any) -> bool:
+    """Whether a result holds a failure that is to be raised."""
+    return strict and not isinstance(result, jax.core.Tracer) and has_nan(result)
+
+
+class Failure:
+    """The first state of a batch whose result is NaN."""
+
+    def __init__(self, result: Any) -> None:
+        self._solved = ~np.isnan(np.asarray(result))
+        self._index = np.unravel_index(np.argmin(self._solved), self._solved.shape)
+
+    def number(self, values: Any) -> float:
+        return float(np.broadcast_to(values, self._solved.shape)[self._index])
+
+    def fractions(self, x: Any) -> np.ndarray:
+        return np.broadcast_to(x, self._solved.shape + x.shape[-1:])[self._index]
+
+    def place(self, name: str, values: Any) -> str:
+        return checks.first_failure(name, values, self._solved)
+
+    def composition(self, name: str, x: Any) -> str:
+        index = f"{[*map(int, self._index)]}" if x.ndim == len(self._index) + 1 > 1 else ""
+        return f"{name}{index} = [{', '.join(f'{share:.6g}' for share in self.fractions(x))}]"
+
+    def error(self, message: str) -> ValueError:
+        if self._solved.size > 1:
+            message += (
+                f" ({np.sum(~self._solved)} of {self._solved.size} states fail). With "
+                "strict=False such states are NaN, and `converged` marks them"
+            )
+        return ValueError(message)
 
 
 @functools.cache
@@ -188,21 +219,15 @@ def _explain_failure(
     volume = np.asarray(map_states(properties.mean_volume, model, [temperature], x))
     checks.positive("the model's mean molecular volume", volume)
     if given == "eta":
-        checks.require("eta", value, lambda eta: (eta >= 0) & (eta < 1), "in [0, 1)")
+        checks.below_one("eta", value)
     lowest = -np.inf if given == "pressure" and not model.repulsive and phase == "liquid" else 0
     checks.finite(given, value)
     checks.at_least(given, value, lowest)
-    solved = ~np.isnan(np.asarray(density))
-    first = np.unravel_index(np.argmin(solved), solved.shape)
-    place = checks.first_failure(given, value, solved)
+    failure = Failure(density)
+    place = failure.place(given, value)
     if given == "density":
-        limit = 1 / np.broadcast_to(volume, solved.shape)[first]
-        raise ValueError(
-            f"{place} is out of range: it must be in [0, {limit:.6g}), where eta reaches 1"
-        )
+        allowed = f"in [0, {1 / failure.number(volume):.6g}), where eta reaches 1"
+        raise ValueError(f"{place} is out of range: it must be {allowed}")
     root = "density" if model.repulsive or phase == "stable" else f"{phase} root"
-    raise ValueError(
-        f"the model has no {root} at {place} and temperature "
-        f"{np.broadcast_to(temperature, solved.shape)[first]:.10g} ({np.sum(~solved)} of "
-        f"{solved.size} states). With strict=False such states are NaN, and `converged` marks them"
-    )
+    at = f"{place} and temperature {failure.number(temperature):.10g}"
+    raise failure.error(f"the model has no {root} at {at}")

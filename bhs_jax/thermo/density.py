@@ -19,32 +19,30 @@ _MOST_STEPS = 200
 
 
 def density_at_pressure(
-    model: Model, temperature: Scalar, pressure: Scalar, x: Fractions, phase: str
+    model: Model, t: Scalar, pressure: Scalar, x: Fractions, phase: str
 ) -> Scalar:
     """The root of this phase, differentiable to every order, or NaN if there is none."""
-    frozen = jax.lax.stop_gradient((model, temperature, pressure, x))
-    found = _repulsive_root(*frozen) if model._repulsive else find_density(*frozen, phase)
-    return implicit_root(
-        lambda rho: properties.pressure(model, temperature, rho, x) - pressure, found
-    )
+    frozen = jax.lax.stop_gradient((model, t, pressure, x))
+    found = _repulsive_root(*frozen) if model.purely_repulsive else find_density(*frozen, phase)
+    return implicit_root(lambda rho: properties.pressure(model, t, rho, x) - pressure, found)
 
 
-def _repulsive_root(model: Model, temperature: Scalar, pressure: Scalar, x: Fractions) -> Scalar:
+def _repulsive_root(model: Model, t: Scalar, pressure: Scalar, x: Fractions) -> Scalar:
     """Newton's method on ln P against ln u, u = η / (1 - η), in which an isotherm is near straight.
 
     A few unguarded steps fuse well and settle nearly every state. The rest start again,
     with a bracket.
     """
-    volume = properties.mean_volume(model, temperature, x)
+    volume = properties.mean_volume(model, t, x)
     per_volume = 1 / volume
-    target = jnp.where(pressure > 0, pressure * volume / temperature, 1)  # η Z at the root
+    target = jnp.where(pressure > 0, pressure * volume / t, 1)  # η Z at the root
     tolerance = jnp.finfo(target.dtype).eps ** 0.5
 
     def isotherm(u: Scalar) -> tuple[Scalar, Scalar]:
         """η Z, and its derivative by ln u."""
         void = 1 / (1 + u)
         eta = u * void
-        z, stiffness = properties.z_and_stiffness(model, temperature, eta * per_volume, x)
+        z, stiffness = properties.z_and_stiffness(model, t, eta * per_volume, x)
         return eta * z, eta * void * stiffness
 
     def relative_step(value: Scalar, slope: Scalar) -> Scalar:

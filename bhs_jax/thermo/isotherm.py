@@ -1,17 +1,16 @@
 """An isotherm in reduced form, and the search for its van der Waals loop."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from bhs_jax._numerics.staging import computed_once, hoisted
+from bhs_jax._compile.staging import computed_once, hoisted
+from bhs_jax._numerics.roots import select
 from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import properties
-
-Tree = TypeVar("Tree")
 
 _TYPICAL_CRITICAL_ETA = 0.14
 _DEEP = -0.3  # a stiffness this low is well inside a loop
@@ -33,13 +32,13 @@ class Point(NamedTuple):
 Isotherm = Callable[[Scalar], Point]
 
 
-def isotherm_of(model: Model, temperature: Scalar, x: Fractions, volume: Scalar) -> Isotherm:
+def isotherm_of(model: Model, t: Scalar, x: Fractions, volume: Scalar) -> Isotherm:
     """The model as a function of η = ρ `volume`. Each place that calls it compiles the model."""
     per_volume = 1 / volume
 
     def with_slope(density: Scalar) -> tuple[Scalar, Scalar]:
         return properties.with_log_slope(
-            lambda rho: properties.helmholtz(model, temperature, rho, x), density
+            lambda rho: properties.helmholtz(model, t, rho, x), density
         )
 
     def values(eta: Scalar) -> tuple[Scalar, Scalar, Scalar]:
@@ -54,11 +53,6 @@ def isotherm_of(model: Model, temperature: Scalar, x: Fractions, volume: Scalar)
         return Point(eta, a, z, jnp.where(jnp.isnan(a), a, stiffness))
 
     return point
-
-
-def select(condition: Array, chosen: Tree, otherwise: Any) -> Tree:
-    """`jnp.where` for each leaf of two like pytrees."""
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
 def has_loop(softest: Point) -> Array:

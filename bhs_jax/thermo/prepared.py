@@ -1,6 +1,5 @@
-"""A model made ready for compiled code: its numbers apart from its structure."""
+"""A model made ready for compiled code, and what can be learned from its code."""
 
-import dataclasses
 import functools
 import weakref
 from typing import Any
@@ -8,38 +7,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from bhs_jax._numerics.checks import is_traced
-from bhs_jax.models.base import Model, as_model
+from bhs_jax._base.checks import is_traced
+from bhs_jax._compile.structure import Prepared, Structure, take_apart
+from bhs_jax._compile.walker import applied_to_first
+from bhs_jax.models.base import Model, as_model, block_size
 
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Structure:
-    """All of a model but its numbers. Equal structures are one object, so they hash at once."""
-
-    tree: Any
-    constants: tuple[Any, ...]  # None where a number goes
-
-    def model(self, numbers: tuple[Any, ...], dtype: Any = None) -> Model:
-        """The model with these numbers, its floats cast to `dtype` if that is given."""
-        supply = (
-            number.astype(dtype) if dtype is not None and number.dtype.kind == "f" else number
-            for number in numbers
-        )
-        leaves = [next(supply) if constant is None else constant for constant in self.constants]
-        return jax.tree.unflatten(self.tree, leaves)
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Prepared:
-    structure: Structure
-    numbers: tuple[Any, ...]
-    n_components: int
-    traced: bool
-    repulsive: bool
-    block_size: int
-
-
-_structure = functools.lru_cache(maxsize=4096)(Structure)
+_LARGEST_REDUCED = 10
 _known: dict[int, tuple[list[Any] | None, Prepared]] = {}
 
 
@@ -50,9 +23,9 @@ def prepare(model: Model) -> Prepared:
         return known[1]
     leaves = jax.tree.leaves(as_model(model))
     if is_traced(leaves):
-        return _split(model._prepared())
+        return _split(model.precomputed())
     with jax.core.eval_context():
-        prepared = _split(model._prepared())
+        prepared = _split(model.precomputed())
     if not known:
         weakref.finalize(model, _known.pop, id(model), None)
     # A user's model may hold a list or a NumPy array, and those can be changed in place.
@@ -68,29 +41,35 @@ def _unchanged(before: list[Any], now: list[Any]) -> bool:
     )
 
 
-def _is_number(leaf: Any) -> bool:
-    # Python floats count, so that a new value in a user's model does not recompile.
-    return isinstance(leaf, float | jax.Array | np.ndarray | np.number)
+@functools.lru_cache(maxsize=64)
+def minds_temperature(model: Prepared) -> bool:
+    """False for hard bodies, and for parameters so small that they are surely reduced ones."""
+    if model.traced:
+        return False
+    largest = max((np.abs(number).max(initial=0) for number in model.numbers), default=0)
+    reduced = 0 < largest <= _LARGEST_REDUCED
+    return not reduced and uses_temperature(model.structure, _shapes(model.numbers))
 
 
 def _split(model: Model) -> Prepared:
-    leaves, tree = jax.tree.flatten(model)
-    structure = _structure(tree, tuple(None if _is_number(leaf) else leaf for leaf in leaves))
-    numbers = tuple(
-        leaf if isinstance(leaf, jax.Array) else jax.device_put(np.array(leaf))
-        for leaf in leaves
-        if _is_number(leaf)
-    )
-    shapes = tuple(jax.ShapeDtypeStruct(number.shape, number.dtype) for number in numbers)
-    count = _count_components(structure, shapes)
-    return Prepared(
-        structure, numbers, count, is_traced(numbers), model._repulsive, model._block_size
-    )
+    structure, numbers = take_apart(model)
+    count, traced = _count_components(structure, _shapes(numbers)), is_traced(numbers)
+    return Prepared(structure, numbers, count, traced, model.purely_repulsive, block_size(model))
+
+
+def _shapes(numbers: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(jax.ShapeDtypeStruct(number.shape, number.dtype) for number in numbers)
 
 
 @functools.lru_cache(maxsize=4096)
 def _count_components(structure: Structure, shapes: tuple[Any, ...]) -> int:
-    def one_a_component(numbers: tuple[Any, ...]) -> np.ndarray:
-        return np.zeros(structure.model(numbers).n_components)
+    return len(jax.eval_shape(lambda own: np.zeros(structure.model(own).n_components), shapes))
 
-    return len(jax.eval_shape(one_a_component, shapes))
+
+@functools.lru_cache(maxsize=4096)
+def uses_temperature(structure: Structure, shapes: tuple[Any, ...]) -> bool:
+    def helmholtz(temperature: Any, numbers: Any, density: Any, x: Any) -> Any:
+        return structure.model(numbers).residual_helmholtz(temperature, density, x)
+
+    x = np.ones(_count_components(structure, shapes))
+    return bool(applied_to_first(helmholtz, x[0], shapes, x[0], x))

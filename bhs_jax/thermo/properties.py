@@ -1,6 +1,6 @@
 """Each property of one state, as a derivative of the residual Helmholtz energy a = A/NkT.
 
-Every function takes (model, temperature, density, x), and is batched by `map_states`.
+Every function takes a model, a temperature t, a density rho and x, and `map_states` batches it.
 """
 
 import functools
@@ -12,8 +12,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from bhs_jax._numerics.unrolling import LONGEST_AXIS, stack_apart, unrolled
-from bhs_jax.models.base import Fractions, Model, PerComponent
+from bhs_jax._compile.batching import STATES_AT_ONCE
+from bhs_jax._compile.structure import take_apart
+from bhs_jax._compile.taylor import BRANCHING
+from bhs_jax._compile.unrolling import LONGEST_AXIS, stack_apart, unrolled, whole
+from bhs_jax._compile.walker import applied_to_first
+from bhs_jax.models.base import Fractions, Model, Parts, PerComponent, block_size
 
 
 def with_log_slope(function: Callable[[Scalar], Any], point: Scalar) -> tuple[Any, Any]:
@@ -21,157 +25,151 @@ def with_log_slope(function: Callable[[Scalar], Any], point: Scalar) -> tuple[An
     return jax.jvp(function, (point,), (point,))
 
 
-def helmholtz(model: Model, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
-    value = jnp.asarray(unrolled(model.residual_helmholtz, temperature, density, x))
+def helmholtz(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    value = jnp.asarray(_tuned(_residual_helmholtz, model, t, rho, x))
     if value.size != 1:
         raise ValueError(
             f"{type(model).__name__}.residual_helmholtz must return one number for one state, "
             f"not an array of shape {value.shape}"
         )
-    return value.reshape(()).astype(jnp.result_type(density))
+    return value.reshape(()).astype(jnp.result_type(rho))
 
 
-def packing_fraction(model: Model, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
-    return unrolled(model.packing_fraction, temperature, density, x).astype(
-        jnp.result_type(density)
-    )
+def packing_fraction(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    eta = _tuned(Model.packing_fraction, model, t, rho, x)
+    return eta.astype(jnp.result_type(rho))
 
 
-def mean_volume(model: Model, temperature: Scalar, x: Fractions) -> Scalar:
-    return packing_fraction(model, temperature, jnp.ones_like(temperature), x)
+def mean_volume(model: Model, t: Scalar, x: Fractions) -> Scalar:
+    return packing_fraction(model, t, jnp.ones_like(t), x)
 
 
-def compressibility_factor(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> Scalar:
-    return 1 + with_log_slope(lambda rho: helmholtz(model, temperature, rho, x), density)[1]
+def compressibility_factor(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    return 1 + with_log_slope(lambda denser: helmholtz(model, t, denser, x), rho)[1]
 
 
-def pressure(model: Model, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
-    return density * temperature * compressibility_factor(model, temperature, density, x)
+def pressure(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    return rho * t * compressibility_factor(model, t, rho, x)
 
 
-def z_and_stiffness(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> tuple[Scalar, Scalar]:
+def z_and_stiffness(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple[Scalar, Scalar]:
     """Z, and the stiffness ∂(P/kT)/∂ρ."""
-    z, slope = with_log_slope(lambda r: compressibility_factor(model, temperature, r, x), density)
+    z, slope = with_log_slope(lambda denser: compressibility_factor(model, t, denser, x), rho)
     return z, z + slope
 
 
-def chemical_potential(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> PerComponent:
-    """∂(ρa)/∂ρ_i, by way of density and x, so that it holds at zero density."""
+def chemical_potential(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> PerComponent:
+    """∂(ρa)/∂ρ_i, by way of ρ and x, so that it holds at zero density."""
+    branches = BRANCHING & applied_to_first(lambda x: model.residual_helmholtz(t, rho, x), x)
+    if branches and len(x) > 1:  # on the edge, a guard such as clip(x, 0, 1) has the wrong slope
+        eps = jnp.finfo(x.dtype).eps
+        x += jax.lax.stop_gradient(jnp.clip(x, eps**1.25, 1 - eps) - x)
     if len(x) > LONGEST_AXIS:
-        a, (by_density, by_x) = jax.value_and_grad(helmholtz, (2, 3))(
-            model, temperature, density, x
-        )
-        return a + density * by_density + by_x - jnp.sum(x * by_x)
+        return reverse_chemical_potential(model, t, rho, x)[0]
     # XLA gives each component a loop of its own, in which forward mode is the shorter.
     fractions = tuple(x[i] for i in range(len(x)))
-    a, along = jax.linearize(functools.partial(helmholtz, model, temperature), density, fractions)
+    a, along = jax.linearize(functools.partial(helmholtz, model, t), rho, fractions)
     toward_each = (tuple(int(i == j) - f for j, f in enumerate(fractions)) for i in range(len(x)))
-    return stack_apart([a + along(density, direction) for direction in toward_each])
+    return stack_apart([a + along(rho, direction) for direction in toward_each])
 
 
-def dilute_chemical_potential(model: Model, temperature: Scalar, partial: Array) -> PerComponent:
+def reverse_chemical_potential(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Any:
+    """The same in reverse mode, and Z."""
+    a, (by_density, by_x) = jax.value_and_grad(helmholtz, (2, 3))(model, t, rho, x)
+    return a + rho * by_density + by_x - jnp.sum(x * by_x), 1 + rho * by_density
+
+
+def dilute_chemical_potential(model: Model, t: Scalar, partial: Array) -> PerComponent:
     """2 Σ_j B_ij ρ_j: the first order in the partial densities."""
 
     def slope(x: Fractions) -> PerComponent:
-        zero, one = jnp.zeros_like(temperature), jnp.ones_like(temperature)
-        return jax.jvp(lambda rho: chemical_potential(model, temperature, rho, x), (zero,), (one,))[
-            1
-        ]
+        mu = functools.partial(chemical_potential, model, t, x=x)
+        return jax.jacfwd(mu)(jnp.zeros_like(t))
 
     return partial @ jax.vmap(slope)(jnp.eye(len(partial), dtype=partial.dtype))
 
 
-def ln_fugacity_coefficient(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> PerComponent:
-    z = compressibility_factor(model, temperature, density, x)
-    return chemical_potential(model, temperature, density, x) - jnp.log(z)
+def ln_fugacity_coefficient(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> PerComponent:
+    z = compressibility_factor(model, t, rho, x)
+    return chemical_potential(model, t, rho, x) - jnp.log(z)
 
 
-def ln_fugacity_coefficient_at_pressure(
-    model: Model, temperature: Scalar, density: Scalar, known_pressure: Scalar, x: Fractions
+def ln_phi_at_pressure(
+    model: Model, t: Scalar, rho: Scalar, p: Scalar, x: Fractions
 ) -> PerComponent:
     """For a liquid at low pressure, whose computed Z would be mostly rounding error."""
-    dense = density > 0
-    z = compressibility_factor(model, temperature, density, x)
-    z = jnp.where(
-        dense & (z < 0.5), known_pressure / (jnp.where(dense, density, 1) * temperature), z
-    )
-    return chemical_potential(model, temperature, density, x) - jnp.log(z)
+    dense = rho > 0
+    z = compressibility_factor(model, t, rho, x)
+    z = jnp.where(dense & (z < 0.5), p / (jnp.where(dense, rho, 1) * t), z)
+    return chemical_potential(model, t, rho, x) - jnp.log(z)
 
 
-def isothermal_compressibility(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> Scalar:
-    return 1 / (density * temperature * z_and_stiffness(model, temperature, density, x)[1])
+def isothermal_compressibility(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    return 1 / (rho * t * z_and_stiffness(model, t, rho, x)[1])
 
 
-def partial_molar_volume(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> PerComponent:
-    _, slope = with_log_slope(lambda rho: chemical_potential(model, temperature, rho, x), density)
-    return (1 + slope) / (density * jnp.sum(x * (1 + slope)))
+def partial_molar_volume(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> PerComponent:
+    _, slope = with_log_slope(lambda denser: chemical_potential(model, t, denser, x), rho)
+    return (1 + slope) / (rho * jnp.sum(x * (1 + slope)))
 
 
-def energy(model: Model, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
-    return 0 - with_log_slope(lambda t: helmholtz(model, t, density, x), temperature)[1]
+def energy(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    return 0 - with_log_slope(lambda warmer: helmholtz(model, warmer, rho, x), t)[1]
 
 
-def enthalpy(model: Model, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
-    state = (model, temperature, density, x)
+def enthalpy(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    state = (model, t, rho, x)
     return energy(*state) + compressibility_factor(*state) - 1
 
 
-def entropy(model: Model, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
-    state = (model, temperature, density, x)
+def entropy(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    state = (model, t, rho, x)
     return energy(*state) - helmholtz(*state)
 
 
-def isochoric_heat_capacity(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> Scalar:
-    u, slope = with_log_slope(lambda t: energy(model, t, density, x), temperature)
+def isochoric_heat_capacity(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    u, slope = with_log_slope(lambda warmer: energy(model, warmer, rho, x), t)
     return u + slope
 
 
-def isobaric_heat_capacity(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> Scalar:
-    state = (model, temperature, density, x)
-    z, slope = with_log_slope(lambda t: compressibility_factor(model, t, density, x), temperature)
+def isobaric_heat_capacity(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    state = (model, t, rho, x)
+    z, slope = with_log_slope(lambda warmer: compressibility_factor(model, warmer, rho, x), t)
     return isochoric_heat_capacity(*state) + (z + slope) ** 2 / z_and_stiffness(*state)[1] - 1
 
 
 def contact_value(
-    model: Model, temperature: Scalar, density: Scalar, first: Scalar, second: Scalar, x: Fractions
+    model: Model, t: Scalar, rho: Scalar, i: Scalar, j: Scalar, x: Fractions
 ) -> Scalar:
-    return unrolled(model.contact_value, temperature, density, x, first, second)
+    return unrolled(model.contact_value, t, rho, x, i, j)
 
 
 def contact_value_derivative(
-    model: Model, temperature: Scalar, density: Scalar, first: Scalar, second: Scalar, x: Fractions
+    model: Model, t: Scalar, rho: Scalar, i: Scalar, j: Scalar, x: Fractions
 ) -> Scalar:
-    return with_log_slope(
-        lambda rho: contact_value(model, temperature, rho, first, second, x), density
-    )[1]
+    return with_log_slope(lambda denser: contact_value(model, t, denser, i, j, x), rho)[1]
 
 
-def helmholtz_parts(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> dict[str, Scalar]:
-    # JAX sorts the keys of a plain dict, and the model's own order reads better.
-    return unrolled(lambda *s: OrderedDict(model.helmholtz_parts(*s)), temperature, density, x)
+def helmholtz_parts(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Parts:
+    return _tuned(_ordered_parts, model, t, rho, x)
 
 
-def compressibility_factor_parts(
-    model: Model, temperature: Scalar, density: Scalar, x: Fractions
-) -> dict[str, Scalar]:
-    _, parts = with_log_slope(lambda rho: helmholtz_parts(model, temperature, rho, x), density)
-    ideal: Array = jnp.where(jnp.isnan(density), density, 1)
+def compressibility_factor_parts(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Parts:
+    _, parts = with_log_slope(lambda denser: helmholtz_parts(model, t, denser, x), rho)
+    ideal: Array = jnp.where(jnp.isnan(rho), rho, 1)
     return OrderedDict(ideal=ideal, **parts)
+
+
+def _tuned(function: Callable[..., Any], model: Model, *state: Any) -> Any:
+    """In a model with large arrays, unrolling would only double the time to compile."""
+    if block_size(model) < STATES_AT_ONCE:
+        return whole(function, *take_apart(model), *state)
+    return unrolled(functools.partial(function, model), *state)
+
+
+def _residual_helmholtz(model: Model, *state: Any) -> Scalar:
+    return model.residual_helmholtz(*state)
+
+
+def _ordered_parts(model: Model, *state: Any) -> Parts:
+    return OrderedDict(model.helmholtz_parts(*state))  # JAX would sort the keys of a plain dict

@@ -7,16 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from bhs_jax._numerics import checks
-from bhs_jax._numerics.checks import Numbers
+from bhs_jax._base import Numbers, checks, messages
+from bhs_jax._compile.batching import Kernel, map_states
+from bhs_jax._compile.structure import Prepared
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import conditions, properties
-from bhs_jax.thermo.batching import Kernel, map_states
 from bhs_jax.thermo.density import PHASES
-from bhs_jax.thermo.prepared import Prepared, prepare
+from bhs_jax.thermo.prepared import prepare
 
 PerState = Float[Array, "*batch"]
 PerComponent = Float[Array, "*batch components"]
+_GIVEN = object()  # stands for the value by which the state was given
 
 
 @jax.tree_util.register_pytree_node_class
@@ -34,7 +35,7 @@ class State:
         pressure: energy per L³; P/kT at the default temperature.
         partial_densities: the density of each component, in place of density and x.
         x: mole fractions; a pure fluid needs none.
-        temperature: kT, in the model's unit of energy.
+        temperature: kT, in the model's unit of energy. A real fluid warns if it is left out.
         phase: with pressure, the root to take: "liquid", "vapor", or "stable" for the one of
             lower Gibbs energy. An isotherm without a loop has one root, whatever the phase.
         strict: raise ValueError for a state that is not allowed or has no root. If false, and
@@ -42,16 +43,9 @@ class State:
     """
 
     __slots__ = (
-        "_density",
-        "_given",
-        "_model",
-        "_ready",
-        "_strict",
-        "_temperature",
-        "_value",
-        "_x",
+        "_density", "_given", "_model", "_ready", "_strict", "_temperature", "_value", "_x",
         "_x_rank",
-    )
+    )  # fmt: skip
 
     def __init__(
         self,
@@ -62,7 +56,7 @@ class State:
         pressure: Numbers | None = None,
         partial_densities: Numbers | None = None,
         x: Numbers | None = None,
-        temperature: Numbers = 1.0,
+        temperature: Numbers = conditions.NO_TEMPERATURE,
         phase: str = "stable",
         strict: bool = True,
     ) -> None:
@@ -70,10 +64,10 @@ class State:
         given, value = _the_one_given(
             eta=eta, density=density, pressure=pressure, partial_densities=partial_densities
         )
-        checks.one_of("phase", phase, PHASES)
+        messages.one_of("phase", phase, PHASES)
         if phase != "stable" and given != "pressure":
             raise ValueError(f"phase={phase!r} chooses a root of pressure=, not of {given}=")
-        partial = None
+        partial, temperature = None, conditions.temperature_for(ready, temperature)
         if given == "partial_densities":
             given, (partial, value, x) = "density", _total_and_fractions(ready, value, x, strict)
         value, temperature, x, found = conditions.plain_state(
@@ -101,7 +95,7 @@ class State:
     def eta(self) -> PerState:
         """The packing fraction."""
         if self._given == "eta":
-            return self._evaluate(_given_value, with_given=True, one_pass=True)
+            return self._evaluate(_given_value, _GIVEN, one_pass=True)
         return self._evaluate(properties.packing_fraction, one_pass=True)
 
     @property
@@ -143,9 +137,10 @@ class State:
 
     def ln_fugacity_coefficient(self) -> PerComponent:
         """ln φ_i = μ_i/kT - ln Z. It needs a positive pressure."""
+        fails = "the pressure is negative, or "
         if self._given == "pressure":
-            return self._evaluate(properties.ln_fugacity_coefficient_at_pressure, with_given=True)
-        return self._evaluate(properties.ln_fugacity_coefficient)
+            return self._evaluate(properties.ln_phi_at_pressure, _GIVEN, fails=fails)
+        return self._evaluate(properties.ln_fugacity_coefficient, fails=fails)
 
     def isothermal_compressibility(self) -> PerState:
         """(∂ ln ρ/∂P) at constant T and x. Like the ideal gas's, it is infinite at zero density."""
@@ -202,22 +197,21 @@ class State:
     def _prepared(self) -> Prepared:
         return self._ready or prepare(self._model)
 
-    def _evaluate(
-        self, kernel: Kernel, *more: Any, with_given: bool = False, one_pass: bool = False
-    ) -> Any:
+    def _evaluate(self, kernel: Kernel, *more: Any, one_pass: bool = False, fails: str = "") -> Any:
+        """`fails` is why the property can be NaN even where the model is defined."""
         if self._x.ndim > self._x_rank:  # vmap has stacked every leaf, the model's too
-            return jax.vmap(lambda one: one._evaluate(kernel, *more, with_given=with_given))(self)
+            return jax.vmap(lambda one: one._evaluate(kernel, *more))(self)
         ready = self._prepared()
-        scalars = [self._temperature, self._density, *[self._value] * with_given, *more]
+        given = (self._value if value is _GIVEN else value for value in more)
+        scalars = [self._temperature, self._density, *given]
         result = map_states(kernel, ready, scalars, self._x, one_pass=one_pass and ready.repulsive)
-        # A hard-body model is defined at every valid state, though not the log of its pressure.
-        doubtful = not ready.repulsive or "fugacity" in kernel.__name__
-        if self._strict and doubtful and not isinstance(result, dict | jax.core.Tracer):
-            self._refuse_nan(kernel.__name__, result)
+        if self._strict and (fails or not ready.repulsive):
+            for part in jax.tree.leaves(result):
+                self._refuse_nan(part, fails)
         return result
 
-    def _refuse_nan(self, name: str, result: Array) -> None:
-        if not conditions.has_nan(result):
+    def _refuse_nan(self, result: Array, cause: str) -> None:
+        if not conditions.must_explain(True, result):
             return
         values, density = np.asarray(result), np.asarray(self._density)
         if values.shape[: density.ndim] != density.shape:
@@ -225,11 +219,9 @@ class State:
         # A state built under jit may be NaN already, and `converged` reports that.
         defined = ~np.isnan(values).reshape(*density.shape, -1).any(axis=-1) | np.isnan(density)
         if not defined.all():
-            cause = "the model is not defined there"
+            place = checks.first_failure("density", density, defined)
             raise ValueError(
-                f"{name} is not a number at {checks.first_failure('density', density, defined)}: "
-                + ("the pressure is negative, or " if "fugacity" in name else "")
-                + cause
+                f"the property is not a number at {place}: {cause}the model is not defined there"
             )
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, bool, int]]:
@@ -277,10 +269,8 @@ def _total_and_fractions(model: Prepared, partial: Any, x: Any, strict: bool) ->
     partial = xp.asarray(partial)
     total = partial.sum(axis=-1, keepdims=True)
     # An empty box has no composition, and no property that depends on one.
-    fractions = xp.where(
-        total == 0, 1 / model.n_components, partial / xp.where(total == 0, 1, total)
-    )
-    return partial, total[..., 0], fractions
+    x = xp.where(total == 0, 1 / model.n_components, partial / xp.where(total == 0, 1, total))
+    return partial, total[..., 0], x
 
 
 def _given_value(model: Model, temperature: Array, density: Array, value: Array, x: Array) -> Array:

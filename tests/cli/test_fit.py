@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bhs_jax as bhs
-from bhs_jax.data.model_specs import ModelSpec
-from bhs_jax.regression.specs import SpecFit
 from bhs_jax.report import fit_files
-from tests.regression.references import CHAINS, chains, exact_optimum
+from bhs_jax.specs.model_specs import ModelSpec
+from bhs_jax.studies.spec_fit import SpecFit
+from tests.regression.references import CHAINS, best_small_diameter, chains, exact_optimum
 
 FITTING = Path(__file__).parents[2] / "fitting"
 DIMERS = ("amos1992", "--where", "table == 1 and bond_length == 0.6")
@@ -77,13 +77,17 @@ def test_a_failed_fit_exits_with_1_and_writes_nothing(command):
     assert list(Path().iterdir()) == []
 
 
+@pytest.mark.filterwarnings("ignore:the column 'molecule'")
 def test_the_model_files_of_the_project(command):
     found = command("fit", FITTING / "yu_lu.toml", *YU_LU[2:], "--json").json
     assert_allclose(found["parameters"]["coefficients"], BEST, rtol=1e-9)
     found = command("fit", FITTING / "dimer.toml", *DIMERS, "--json").json
-    assert found["parameters"]["molecules"][0]["diameters"] == pytest.approx([1, 0.32842], abs=5e-6)
+    assert found["parameters"]["molecules"][0]["diameters"] == pytest.approx(
+        [1, best_small_diameter()], abs=5e-6
+    )
 
 
+@pytest.mark.filterwarnings("ignore:the column 'molecule'")
 def test_fixing_and_bounding(command):
     model = ("--molecule", "dimer([2, 0.5])", "--free", "diameters", "--fix", "diameters.0=1")
     outcome = command("fit", "bhs", *DIMERS, *model, "--bounds", "diameters.1=0.4,", "--json")
@@ -137,4 +141,4 @@ def test_bad_requests_are_explained(command, arguments, cause):
 )
 def test_what_is_free_by_default(model, columns, free):
     table = bhs.Table(dict.fromkeys(columns.split(), 0.5))
-    assert list(SpecFit(ModelSpec.of(model), [table]).free) == free
+    assert list(map(str, SpecFit(ModelSpec.of(model), [table]).free)) == free

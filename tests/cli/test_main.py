@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from bhs_jax.cli.main import COMMANDS
-from bhs_jax.data.model_specs import MODELS
+from bhs_jax.specs.registry import MODELS
 
 
 def test_the_program_keeps_its_compilations_and_prints_only_json(tmp_path):
@@ -24,6 +24,13 @@ def test_the_program_keeps_its_compilations_and_prints_only_json(tmp_path):
         cached.append({path: path.stat().st_mtime_ns for path in tmp_path.glob("bhs-jax/*-cache")})
     assert cached[0]
     assert cached[1] == cached[0]
+
+    # An entry that was cut short is dropped in silence.
+    damaged = min(cached[0])
+    os.truncate(damaged, 100)
+    done = subprocess.run(program + arguments, env=environment, capture_output=True, text=True)
+    assert (json.loads(done.stdout)["Z"], done.stderr) == ([pytest.approx(13, rel=1e-14)], "")
+    assert not damaged.exists() or damaged.stat().st_size > 100
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -9,6 +9,8 @@ DIMER = "chain(2, bond_length=0.5)"
 RUN = ("--pressure", "0.5,2,4", "--n-molecules", 64, "--cycles", 1000, "--equilibration", 500)
 
 
+@pytest.mark.filterwarnings("ignore:the column 'mu_res'")
+@pytest.mark.optimized
 def test_dimers_match_largo_and_their_table_is_fitted_and_compared(command):
     files = ("--out", "runs.csv", "--xyz", "last.xyz", "--checkpoint", "run.npz")
     outcome = command("simulate", DIMER, *RUN, *files, "--json")

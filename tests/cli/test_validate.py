@@ -1,4 +1,4 @@
-from bhs_jax.report import validation
+from bhs_jax.specs.registry import MODELS
 
 
 def test_it_shows_printed_beside_computed_and_simulated(command):
@@ -11,8 +11,7 @@ def test_it_shows_printed_beside_computed_and_simulated(command):
 
 
 def test_a_wrong_result_fails_it(command, monkeypatch):
-    right = validation.model_class
-    monkeypatch.setattr(validation, "model_class", lambda name: right(name.replace("2", "1")))
+    monkeypatch.setitem(MODELS, "tpt2", MODELS["tpt1"])
     outcome = command("validate", "yu1994", "--table", "9", "--json")
     assert (outcome.status, outcome.json["tables"][0]["failed"]) == (1, 3)
 

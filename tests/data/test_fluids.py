@@ -26,6 +26,7 @@ def test_the_stated_errors_are_those_of_saturation_against_coolprop(row):
 
 
 def test_the_fits_are_as_good_as_the_theories_allow():
+    """The limits are regression pins."""
     fits = {(row["fluid"], row["model"]): row for row in ROWS}
     assert len(fits) == 10
     for fluid in ("argon", "xenon", "ethane", "carbon dioxide"):

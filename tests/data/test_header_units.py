@@ -34,7 +34,8 @@ GAS_CONSTANT = 8.31446261815324
     ],
 )
 def test_units_convert_to_angstrom_and_kelvin(header, name, value):
-    table = bhs.read_data({header: [2.0]}, molar_mass=40)
+    by_mass = "[g " in header or "kg)" in header or "kg/m3" in header
+    table = bhs.read_data({header: [2.0]}, molar_mass=40 if by_mass else None)
     assert table[name][0] == pytest.approx(value, rel=1e-13, abs=0)
 
 

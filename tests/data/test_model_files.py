@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bhs_jax as bhs
-from bhs_jax.data.model_specs import ModelSpec
+from bhs_jax.specs.model_specs import ModelSpec
 from tests.thermo.user_models import VanDerWaals
 
 # As the first release wrote and documented it. Every later release must read it unchanged.
@@ -93,9 +93,9 @@ def test_saving_overwrites_nothing_unasked(tmp_path):
 
 def test_paths_name_the_numbers_within():
     spec = ModelSpec.checked("bhs", {"molecules": "dimer([1, 0.5]) + chain(3)"})
-    assert list(spec.adjustable()) == ["molecules.0.diameters", "molecules.1.diameter"]
+    assert list(map(str, spec.adjustable())) == ["molecules.0.diameters", "molecules.1.diameter"]
     moved = spec.with_values({spec.path("diameters[1]"): 0.25})
     assert moved.build().molecules[0].diameters.tolist() == [1, 0.25]
-    assert spec.value("molecules.0.diameters.1") == 0.5
+    assert spec.path("molecules.0.diameters.1").find(spec.parameters) == 0.5
     with pytest.raises(ValueError, match="indices count from 0"):
         spec.path("diameters.2")

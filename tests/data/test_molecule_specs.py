@@ -2,7 +2,7 @@ import equinox as eqx
 import pytest
 
 from bhs_jax import Molecule
-from bhs_jax.data.molecule_specs import format_molecules, parse_molecules
+from bhs_jax.specs.molecule_specs import format_molecules, parse_molecules
 
 
 @pytest.mark.parametrize(
@@ -31,7 +31,7 @@ def test_text_builds_the_molecule_and_comes_back(text, molecule):
         ("chian(4)", "did you mean 'chain'"),
         ("chain()", "chain needs n"),
         ("chain(2.5)", "n = 2.5"),
-        ("chain(1e12)", "at most 100,000"),
+        ("chain(1e12)", "1 to 100,000"),
         ("chain(4, n=4)", "at most once"),
         ("smiles(CC)", "quotation marks"),
         ("rod(1)", "a molecule is needed"),

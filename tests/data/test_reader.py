@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import bhs_jax as bhs
-from bhs_jax.data.reader import SIZE_LIMIT
+from bhs_jax.data.reading.reader import SIZE_LIMIT
 
 ETA, Z = [0.107, 0.471], [2.25, 1354.76]
 PLAIN = "eta,Z\n0.107,2.25\n0.471,1354.76\n"

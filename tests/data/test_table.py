@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import bhs_jax as bhs
-from bhs_jax.data.table import as_table
+from bhs_jax.data.columns import as_table
 
 TABLE = bhs.Table(
     {
@@ -96,3 +97,9 @@ def test_the_hash_follows_the_content():
 def test_repr_shows_both_ends_of_a_long_table():
     lines = repr(bhs.Table({"n": range(100)})).split("\n")
     assert (lines[0], lines[-1], len(lines)) == ("Table of 100 rows from data", " 99", 10)
+
+
+def test_pandas_takes_a_table_as_its_columns():
+    columns = {"eta": [0.1, 0.2, 0.3], "source": ["a", "b", "c"]}
+    table = bhs.Table(columns)
+    assert table.to_pandas().to_dict("list") == pd.DataFrame(table).to_dict("list") == columns

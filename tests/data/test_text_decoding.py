@@ -3,7 +3,7 @@ import gzip
 
 import pytest
 
-from bhs_jax._text import read_text
+from bhs_jax._base.text import read_text
 
 TEXT = "η Å\n0.1 2\n"
 

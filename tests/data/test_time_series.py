@@ -39,6 +39,7 @@ def file(tmp_path):
         (AVERAGES, {"units": "metal", "columns": {"pressure": "v_p"}}, units.bar),
         (XVG, {"units": "gromacs"}, units.bar),
         (PRP, {}, units.bar),
+        (PRP.replace("\n# ", "\n         # "), {}, units.bar),
         ("step T p u\n" + ROWS, {"units": "lj"}, 1.0),
     ],
 )

@@ -43,7 +43,7 @@ def test_a_newer_format_is_refused(tmp_path):
         tmp_path / "a.pq", metadata={"bhs_jax table format": "2"}
     )
     for path in tmp_path.iterdir():
-        with pytest.raises(ValueError, match="table format 2.*upgrade"):
+        with pytest.raises(ValueError, match="table format 2.*newer release"):
             bhs.read_data(path)
 
 

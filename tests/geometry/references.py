@@ -90,3 +90,14 @@ def polyhedron_mean_radius(points):
             angle = np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b)
             total += np.linalg.norm(ends[0] - ends[1]) * angle
     return total / (16 * np.pi)
+
+
+def z_of_tangent(sizes, bonds, eta=0.4):
+    """Eq. 30 of Amos and Jackson for a pure fluid, written out with eqs. 3 to 6."""
+    void = 1 - eta
+    zeta = [eta * (sizes**power).sum() / (sizes**3).sum() for power in range(3)]
+    z = 1 / void + (3 * zeta[1] * zeta[2] / void**2 + (3 - eta) * zeta[2] ** 3 / void**3) / zeta[0]
+    first, second = sizes[np.array(bonds).T]
+    b = zeta[2] * first * second / (first + second) / void
+    slope = (eta + 3 * b * (1 + eta) + 2 * b**2 * (2 + eta)) / void / (1 + 3 * b + 2 * b**2)
+    return len(sizes) * z - (1 + slope).sum()

@@ -46,6 +46,7 @@ def test_every_compound_has_a_body_that_scales_with_the_diameter():
 
 
 def test_rotamer_averages():
+    """Heptane is from Boublík's tables, and its tolerance is a regression pin."""
     assert triple(bhs.alkane_shape(7)) == pytest.approx([1.0108, 10.1482, 2.4010], rel=3e-3)
     # In the cold only the trans form is left, and each carbon adds as much as the last.
     cold = [triple(bhs.alkane_shape(n, temperature=5)) for n in (4, 5, 7, 20)]

@@ -4,35 +4,27 @@ import pytest
 
 import bhs_jax as bhs
 from bhs_jax import Molecule
-from bhs_jax.data.molecule_specs import parse_molecules
 from bhs_jax.geometry.equivalent import RULES, amos_equivalent_of_alpha
+from bhs_jax.specs.molecule_specs import parse_molecules
 from tests.geometry.figures import TURN, central, line, ring
+from tests.geometry.references import z_of_tangent
 
 CCL4 = Molecule.star(4, center=3.2, outer=3.4, bond_length=1.77)
 HEXAGON = Molecule([1] * 6, [(i, (i + 1) % 6) for i in range(6)], ring(6, 0.4))
 
 
-def z_of_tangent(molecule, eta=0.4):
-    """Eq. 30 of Amos and Jackson for a pure fluid, written out with eqs. 3 to 6."""
-    sizes, void = molecule.diameters, 1 - eta
-    zeta = [eta * (sizes**power).sum() / (sizes**3).sum() for power in range(3)]
-    z = 1 / void + (3 * zeta[1] * zeta[2] / void**2 + (3 - eta) * zeta[2] ** 3 / void**3) / zeta[0]
-    first, second = sizes[np.array(molecule.bonds).T]
-    b = zeta[2] * first * second / (first + second) / void
-    slope = (eta + 3 * b * (1 + eta) + 2 * b**2 * (2 + eta)) / void / (1 + 3 * b + 2 * b**2)
-    return len(sizes) * z - (1 + slope).sum()
-
-
-def z_of(molecule):
-    return z_of_tangent(bhs.equivalent_tangent(molecule))
+def z_of(molecule, rule="exact"):
+    tangent = bhs.equivalent_tangent(molecule, rule)
+    return z_of_tangent(tangent.diameters, tangent.bonds)
 
 
 def numpy_z(molecule):
-    return z_of_tangent(jax.tree.map(np.asarray, bhs.equivalent_tangent(molecule)))
+    tangent = bhs.equivalent_tangent(molecule)
+    return z_of_tangent(np.asarray(tangent.diameters), tangent.bonds)
 
 
 @pytest.mark.parametrize(
-    ("data", "points", "limit"),
+    ("data", "points", "regression_pin"),
     [
         (lambda: bhs.load_dataset("amos1992").where("table == 4"), 7, 1.5),
         (lambda: bhs.load_dataset("amos1992-mixtures").where("table >= 6"), 103, 1.6),
@@ -40,7 +32,7 @@ def numpy_z(molecule):
     ],
     ids=["Amos IV", "Amos VI-IX", "Largo"],
 )
-def test_the_default_rule_predicts_the_simulations(data, points, limit):
+def test_the_default_rule_predicts_the_simulations(data, points, regression_pin):
     table, deviations = data(), []
     for text in np.unique(table["molecule"]):
         rows = table["molecule"] == text
@@ -48,7 +40,7 @@ def test_the_default_rule_predicts_the_simulations(data, points, limit):
         state = bhs.State(bhs.BHS(parse_molecules(text)), eta=table["eta"][rows], x=x)
         deviations += list(np.asarray(state.compressibility_factor()) / table["Z"][rows] - 1)
     assert len(deviations) == points
-    assert 100 * np.mean(np.abs(deviations)) < limit
+    assert 100 * np.mean(np.abs(deviations)) < regression_pin
 
 
 @pytest.mark.parametrize(
@@ -108,6 +100,7 @@ def test_the_exact_rule_ignores_order_orientation_and_bonds():
 
 
 def test_buried_spheres_hardly_matter():
+    """The first tolerance is a regression pin."""
     dumbbell = numpy_z(Molecule.dimer([1, 1], 0.6))
     assert numpy_z(Molecule([1, 1, 0.2], [], line(0, 0.6, 0.1))) == pytest.approx(
         dumbbell, rel=5e-3
@@ -125,7 +118,7 @@ def test_buried_spheres_hardly_matter():
         (Molecule.trimer([1, 1, 1], 1, angle=90), 1e-9),
         (Molecule.star(4, bond_length=1), 1e-9),
         (Molecule.linear([0.6, 1, 0.6], 0.8), 1e-9),
-        (Molecule.linear([1, 0.5, 1], 0.75), 0.011),
+        (Molecule.linear([1, 0.5, 1], 0.75), 0.011),  # a regression pin
     ],
 )
 def test_spheres_that_happen_to_be_tangent_come_out_as_tangent(molecule, error):
@@ -177,7 +170,7 @@ def test_gradients_flow_through_every_rule(rule):
         sizes = [0.9, 1.1 * scale, 0.8]
         straight = Molecule.linear(sizes, [0.5 * scale**2, 0.6])
         star = Molecule.star(3, sizes[1], 0.9, 0.6 * scale**2)
-        return z_of_tangent(bhs.equivalent_tangent(straight if rule == "largo" else star, rule))
+        return z_of(straight if rule == "largo" else star, rule)
 
     assert jax.jit(jax.grad(z))(1.0) == pytest.approx(central(lambda step: z(1 + step)), rel=1e-6)
 

@@ -122,3 +122,24 @@ def helmholtz(model, temperature, eta, x):
         total += grown(body, contact)[1] * (1 + scale * (g_py - 1)) * surplus / 2
         a += density * x[i] * x[j] * total
     return density, a
+
+
+def at_density(model, temperature, density, x):
+    """a and Z."""
+    x, step = np.array(x), 1e-4
+    eta = density * 0.1 / helmholtz(model, temperature, 0.1, x)[0]
+    low, high = (helmholtz(model, temperature, eta * np.exp(s), x)[1] for s in (-step, step))
+    return (low + high) / 2, 1 + (high - low) / (2 * step)
+
+
+def liquid_at_zero_pressure(model, temperature, x):
+    """G/Nk, H/Nk and V/N, less terms that are the same for every fluid."""
+
+    def gibbs(eta, temperature):
+        density, a = helmholtz(model, temperature, eta, np.array(x))
+        return a + np.log(density)
+
+    least = optimize.minimize_scalar(gibbs, (0.3, 0.42, 0.55), args=temperature, tol=1e-7)
+    colder, warmer = (gibbs(least.x, temperature + change) for change in (-0.01, 0.01))
+    volume = 1 / helmholtz(model, temperature, least.x, np.array(x))[0]
+    return np.array([temperature * least.fun, temperature**2 * (colder - warmer) / 0.02, volume])

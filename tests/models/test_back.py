@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import bhs_jax as bhs
 from bhs_jax import units
+from bhs_jax.models.real.back import _CONSTANTS
 from tests.models.batches import states
 
 VOLUME = units.cubic_centimeter_per_mole
@@ -22,10 +23,22 @@ def attraction(model, density, temperature, x=(1.0,)):
     return states(model, density, temperature, x).residual_helmholtz_parts()["attraction"]
 
 
-def test_argon_has_the_value_of_a_separate_implementation():
-    state = states(bhs.BACK(150.86, 16.29 * VOLUME), 0.033 / VOLUME, 100.0)
-    assert_allclose(state.residual_helmholtz(), -3.54625, atol=5e-6)
-    assert_allclose(state.compressibility_factor(), 0.07526, atol=5e-6)
+def test_argon_is_eqs_9_to_12_written_out():
+    temperature, density = 100.0, 0.033
+    packing = density * 16.29 * (1 - 0.12 * np.exp(-3 * 150.86 / temperature)) ** 3
+    terms = [
+        (m, constant * (150.86 / temperature) ** n * packing**m)
+        for n, row in enumerate(_CONSTANTS, 1)
+        for m, constant in enumerate(row, 1)
+    ]
+    y = np.pi * 2**0.5 / 6 * packing
+    state = states(bhs.BACK(150.86, 16.29 * VOLUME), density / VOLUME, temperature)
+    a = (4 * y - 3 * y**2) / (1 - y) ** 2 + sum(term for _, term in terms)
+    z = hard_z(y, 1) + sum(m * term for m, term in terms)
+    assert_allclose(state.residual_helmholtz(), a, rtol=1e-11)
+    assert_allclose(state.compressibility_factor(), z, atol=1e-10)
+    regression_pin = [-3.54625, 0.07526]  # which a slip in the table of constants would move
+    assert_allclose([a, z], regression_pin, atol=5e-6)
 
 
 def test_back_is_a_hard_body_with_argons_attraction_at_a_scaled_state():
@@ -92,7 +105,9 @@ def test_mixed_spheres_are_bmcsl_with_the_van_der_waals_mean_energy():
 def test_saft_with_published_parameters_gives_hexane():
     temperature = np.linspace(280, 457, 12)
     found = bhs.saturation(HEXANE, temperature).pressure / units.pascal
-    assert_allclose(found, PropsSI("P", "T", temperature, "Q", 0, "Hexane"), rtol=0.035)
+    assert_allclose(
+        found, PropsSI("P", "T", temperature, "Q", 0, "Hexane"), rtol=0.035
+    )  # a regression pin
 
 
 def test_bad_arguments_are_named():

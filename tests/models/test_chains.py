@@ -136,7 +136,7 @@ def test_a_correction_adds_its_polynomial():
         (lambda: bhs.Corrected(bhs.TPT1(2), [1.0, 2.0], [3, 3]), "distinct powers"),
         (lambda: bhs.BHS([]), "must be a Molecule"),
         (lambda: bhs.BHS(bhs.Molecule.sphere(), "lago"), "did you mean 'largo'"),
-        (lambda: bhs.HardBodies(bhs.Body.rod(1.0)), r"bodies\[0\].volume = 0"),
+        (lambda: bhs.HardBodies(bhs.Body.rod(1.0)), r"bodies\[0\].surface = 0"),
     ],
 )
 def test_bad_parameters_are_named(build, message):

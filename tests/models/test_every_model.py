@@ -9,7 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bhs_jax as bhs
-from bhs_jax.data.model_specs import MODELS, ModelSpec
+from bhs_jax.specs.model_specs import ModelSpec
+from bhs_jax.specs.registry import MODELS
+from bhs_jax.thermo.prepared import prepare, uses_temperature
 from tests.models.cases import all_cases
 
 CASES = all_cases()
@@ -53,6 +55,13 @@ def density_of(case):
 
 def test_the_table_has_every_model():
     assert {ModelSpec.of(model_of(case)).name for case in CASES} == set(MODELS)
+
+
+@every_model
+def test_the_registry_knows_which_models_need_a_temperature(case):
+    ready = prepare(model_of(case))
+    shapes = tuple(jax.ShapeDtypeStruct(n.shape, n.dtype) for n in ready.numbers)
+    assert ModelSpec.of(model_of(case)).entry.thermal == uses_temperature(ready.structure, shapes)
 
 
 @every_model
@@ -125,16 +134,22 @@ def test_a_model_file_keeps_every_bit(case, tmp_path):
     assert all(map(np.array_equal, jax.tree.leaves(loaded), jax.tree.leaves(model_of(case))))
 
 
+@every_model
+def test_the_density_solver_finds_the_state_again(case):
+    density = density_of(case)
+    z = np.asarray(states(case, density=density).compressibility_factor())
+    conditions = {"x": case.x, "temperature": case.temperature, "phase": "liquid"}
+    solved = bhs.State(model_of(case), pressure=z[0] * density * case.temperature, **conditions)
+    assert_allclose(solved.density, density, rtol=1e-10)
+
+
 @every_model_slow
-def test_second_derivatives_and_the_density_solver(case):
+def test_second_derivatives(case):
     density = density_of(case)
     state = states(case, density=density)
     slope = derivative(states(case, density=density * np.exp(OFFSETS)).pressure())
     assert_allclose(state.isothermal_compressibility(), 1 / slope, rtol=1e-6)
     assert_allclose(np.asarray(state.partial_molar_volume()) @ case.x, 1 / density, rtol=1e-10)
-    conditions = {"x": case.x, "temperature": case.temperature}
-    solved = bhs.State(model_of(case), pressure=state.pressure(), phase="liquid", **conditions)
-    assert_allclose(solved.density, density, rtol=1e-10)
 
 
 @every_model_slow
@@ -145,7 +160,7 @@ def test_energy_is_the_slope_in_temperature(case):
     assert_allclose(energy, -derivative(warmer.residual_helmholtz()), rtol=1e-6, atol=1e-10)
 
 
-@every_model_slow
+@every_model
 def test_the_virial_series_gives_dilute_z(case):
     density = density_of(case) * 1e-4
     b2, b3 = bhs.virial_coefficients(model_of(case), 3, case.x, case.temperature)

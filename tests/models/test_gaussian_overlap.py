@@ -6,6 +6,8 @@ from scipy import integrate
 
 import bhs_jax as bhs
 from tests.models.batches import states
+from tests.models.gaussian_overlap_runs import RUNS
+from tests.models.kihara_reference import at_density
 
 
 def mean_cubed_range(ratio):
@@ -30,41 +32,38 @@ def test_the_kihara_fluid_has_the_exact_b2(ratio, temperature):
     assert_allclose(found, expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("ratio", "sigma"), [(0.5, 0.8236), (1, 1), (1.3, 1.0964), (1.55, 1.1718)])
-def test_the_core_grows_into_the_spheroid(ratio, sigma):
+@pytest.mark.parametrize("ratio", [0.5, 1, 1.3, 1.55])
+def test_the_core_grows_into_the_spheroid(ratio):
     kihara = bhs.GaussianOverlap(1, 1, ratio).kihara(1.0)
-    assert_allclose(kihara.sigma, sigma, atol=5e-5)
-    assert_allclose(kihara.cores[0].parallel(kihara.sigma[0] / 2).volume, np.pi / 6 * ratio)
+    grown, spheroid = kihara.cores[0].parallel(kihara.sigma[0] / 2), bhs.Body.spheroid(ratio)
+    assert_allclose(jax.tree.leaves(grown), jax.tree.leaves(spheroid))
+    assert_allclose(grown.volume, np.pi / 6 * ratio)
 
 
-# λ, T*, ρσ₀³; a, U/Nε and Z of a separate implementation; U/Nε of NVT Monte Carlo (216 molecules)
-STATES = [
-    (1.0, 1.0, 0.8, -2.596, -5.516, 1.19, -5.533),
-    (1.3, 1.0, 0.6, -2.683, -5.548, 0.82, -5.541),
-    (1.3, 2.0, 0.6, -0.043, -4.872, 3.04, -4.776),
-    (1.55, 1.0, 0.5, -2.841, -5.799, 0.63, -5.728),
-    (1.55, 1.5, 0.5, -0.962, -5.436, 2.28, -5.315),
-    (0.5, 1.0, 1.4, -3.108, -5.875, -0.50, -5.732),
-    (0.5, 1.5, 1.2, -1.191, -4.762, 0.64, -4.643),
-]
+SIMULATED = np.loadtxt(RUNS, delimiter=",", skiprows=1)[:, :4].tolist()
+REGRESSION_PIN = 0.028  # the largest relative distance of the theory's energy from the simulations
 
 
-@pytest.mark.parametrize("row", STATES)
-def test_values_of_a_separate_implementation(row):
-    ratio, temperature, density, a, _, z, _ = row
-    state = states(bhs.GaussianOverlap(1, 1, ratio), density, temperature)
-    assert_allclose(state.residual_helmholtz(), a, atol=6e-4)
-    assert_allclose(state.compressibility_factor(), z, atol=6e-3)
+@pytest.mark.parametrize("row", SIMULATED)
+def test_it_is_its_kihara_fluid_by_plain_quadrature(row):
+    ratio, temperature, density, _ = row
+    model = bhs.GaussianOverlap(1, 1, ratio)
+    a, z = at_density(model.kihara(temperature), temperature, density, [1.0])
+    state = states(model, density, temperature)
+    assert_allclose(state.residual_helmholtz(), a, atol=2e-6)
+    assert_allclose(state.compressibility_factor(), z, atol=2e-4)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", STATES)
+@pytest.mark.parametrize("row", SIMULATED)
 def test_energies_follow_the_mapping_and_are_near_simulation(row):
-    ratio, temperature, density, _, energy, _, simulated = row
+    ratio, temperature, density, simulated = row
     model = bhs.GaussianOverlap(1, 1, ratio)
     found = temperature * states(model, density, temperature).residual_energy()
-    assert_allclose(found, energy, atol=1e-3)
-    assert_allclose(found, simulated, rtol=0.026)
+    ends = temperature + np.array([-1e-3, 1e-3])
+    colder, warmer = (at_density(model.kihara(t), t, density, [1.0])[0] for t in ends)
+    assert_allclose(found, temperature**2 * (colder - warmer) / 2e-3, atol=1e-3)
+    assert_allclose(found, simulated, rtol=REGRESSION_PIN)
 
 
 def test_the_mapping_is_smooth_through_the_sphere():

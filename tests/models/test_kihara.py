@@ -10,26 +10,27 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import bhs_jax as bhs
-from bhs_jax.models.percus_yevick import PercusYevick
+from bhs_jax.models.structure.percus_yevick import PercusYevick
 from tests.models import kihara_reference as reference
 from tests.models.batches import states
 
+REGRESSION_PIN = 0.015  # the mean distance of this theory from the Lennard-Jones fluid, in a
 ROD = bhs.Body.rod(1.0)
 MIXTURE = bhs.Kihara([1, 1.2], [1, 0.9], [bhs.Body.sphere(0.2), bhs.Body.rod(0.5)], k12=0.98)
 
 
 @pytest.mark.parametrize(
-    ("model", "x", "density", "a", "z"),
+    ("model", "x", "density"),
     [
-        (bhs.Kihara(1, 1), [1.0], 0.8, -2.5963, 1.1876),
-        (bhs.Kihara(1, 1, ROD), [1.0], 0.3, -1.3355, 1.0470),
-        (bhs.Kihara(1, 1, ROD, variant="wca-hybrid"), [1.0], 0.3, -1.2970, 1.3783),
-        (MIXTURE, [0.4, 0.6], 0.5, -2.0445, 0.5697),
+        (bhs.Kihara(1, 1), [1.0], 0.8),
+        (bhs.Kihara(1, 1, ROD), [1.0], 0.3),
+        (bhs.Kihara(1, 1, ROD, variant="wca-hybrid"), [1.0], 0.3),
+        (MIXTURE, [0.4, 0.6], 0.5),
     ],
 )
-def test_values_of_a_separate_implementation(model, x, density, a, z):
-    state = states(model, density, x=x)
-    assert_allclose(state.residual_helmholtz(), a, atol=1e-4)
+def test_liquids_agree_with_plain_quadrature(model, x, density):
+    state, (a, z) = states(model, density, x=x), reference.at_density(model, 1.0, density, x)
+    assert_allclose(state.residual_helmholtz(), a, atol=2e-6)
     assert_allclose(state.compressibility_factor(), z, atol=2e-4)
 
 
@@ -71,7 +72,7 @@ def test_without_a_core_it_is_near_kolafa_and_nezbedas_lennard_jones_fluid():
         states(bhs.Kihara(1, 1), *half.T[::-1]).residual_helmholtz()
         for half in np.split(np.array(points), 2)
     ]
-    assert np.mean(np.abs(np.concatenate(found) - np.array(expected))) <= 0.015
+    assert np.mean(np.abs(np.concatenate(found) - np.array(expected))) <= REGRESSION_PIN
 
 
 def test_an_absent_component_or_a_twin_changes_nothing():
@@ -158,7 +159,7 @@ def test_a_virial_vapor_goes_with_the_liquid():
         ({"cores": bhs.Body.sphere(1).parallel(-1.2)}, r"cores\[0\] grown by sigma/2"),
         ({"k12": 0.9}, "1 for a pure fluid"),
         ({"sigma": [1, 2], "k12": 0}, "1 means no correction"),
-        ({"sigma": [1, 2], "k12": [1, 1]}, r"matrix of shape \(2, 2\)"),
+        ({"sigma": [1, 2], "k12": [1, 1]}, "2 x 2 matrix"),
         ({"sigma": [1, 2], "k12": [[1, 0.9], [0.8, 1]]}, r"k12\[0, 1\] = 0.9 .* symmetric"),
         ({"sigma": [1, 2], "k12": [[0.9, 1], [1, 1]]}, "1 on the diagonal"),
         ({"variant": "wca"}, "wca-hybrid"),

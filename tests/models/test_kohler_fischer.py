@@ -9,12 +9,34 @@ import bhs_jax as bhs
 from tests.models.batches import states
 
 
-def spherical_reference(temperature, density):
-    """The theory at zero bond length, by damped iteration and Newton-Krylov on a fine grid."""
-    count, step = 4096, 0.004
+def site_offsets(bond):
+    """For each pair of sites and each orientation: along the line of centers, and across it."""
+    nodes, weights = np.polynomial.legendre.leggauss(28 if bond else 1)
+    grid = np.meshgrid(
+        (nodes + 1) / 2, (nodes + 1) / 2, np.pi * (np.arange(len(nodes)) + 0.5) / len(nodes)
+    )
+    c1, c2, twist = (values.ravel() for values in grid)
+    first = np.array([c1, np.sqrt(1 - c1**2), 0 * c1])
+    second = np.array([c2, np.sqrt(1 - c2**2) * np.cos(twist), np.sqrt(1 - c2**2) * np.sin(twist)])
+    offsets = bond / 2 * np.array([a * first + b * second for a in (-1, 1) for b in (-1, 1)])
+    shares = np.repeat(np.outer(weights, weights) / 4, len(nodes)) / len(nodes)
+    return offsets[:, 0], offsets[:, 1] ** 2 + offsets[:, 2] ** 2, shares
+
+
+def plain_solution(bond, temperature, density):
+    """Eqs. 6 to 11 on a fine grid, by damped iteration and Newton-Krylov."""
+    count, step = (1024, 0.008) if bond else (4096, 0.004)
     r, k = step * np.arange(1, count), np.pi / (count * step) * np.arange(1, count)
-    u, inside = 16 * (r**-12 - r**-6), r < 2 ** (1 / 6)
-    boltzmann = np.exp(-np.where(inside, u + 4, 0) / temperature)
+    along, across, shares = site_offsets(bond)
+    sixths = (
+        ((r + a[:, None]) ** 2 + b[:, None]).clip(0.1) ** -3
+        for a, b in zip(along, across, strict=True)
+    )
+    u = sum(4 * sixth * (sixth - 1) for sixth in sixths)
+    inside = r < r[u.argmin(axis=1), None]
+    perturbation = np.where(inside, u.min(axis=1, keepdims=True), u)
+    factor = np.exp((perturbation - u) / temperature)
+    boltzmann = shares @ factor
 
     def correction(cavity, rho=density):
         c = 2 * np.pi * step * fft.dst(r * (boltzmann - 1) * cavity, type=1) / k
@@ -27,26 +49,35 @@ def spherical_reference(temperature, density):
     cavity = optimize.newton_krylov(correction, cavity, f_tol=1e-8)
     within = interpolate.CubicSpline(r, cavity * r**2).antiderivative()
     blip = step * np.sum(cavity * (1 - boltzmann) * r**2)
-    eta = np.pi / 6 * density * optimize.brentq(lambda d: within(d) - blip, 0.7, 1.2) ** 3
 
-    def kolafa(y):
-        return (1 + y + y**2 - 2 * y**3 * (1 + y) / 3) / (1 - y) ** 3
+    def excluded(d):
+        contacts = np.where(d**2 > across, np.sqrt(np.abs(d**2 - across)) - along, 0)
+        return shares @ within(contacts.max(axis=0))
 
-    attraction = step * np.sum(np.where(inside, -4, u) * boltzmann * cavity * r**2)
+    d = optimize.brentq(lambda d: excluded(d) - blip, 0.7, 1.2)
+    swelling = 1 + 1.5 * bond / d - 0.5 * (bond / d) ** 3
+    alpha = (1 + bond / d) * (2 + bond / d) / (2 * swelling)
+
+    def z(y):
+        cubic = alpha**2 * y**2 * (9 - 2 * y - 2 * y**2) / 3
+        return 1 / (1 - y) + 3 * alpha * y / (1 - y) ** 2 + cubic / (1 - y) ** 3
+
+    attraction = step * np.sum(shares @ (perturbation * factor) * cavity * r**2)
     attraction -= 16 / (3 * r[-1] ** 3)
-    hard = integrate.quad(lambda y: (kolafa(y) - 1) / y, 0, eta)[0]
+    hard = integrate.quad(lambda y: (z(y) - 1) / y, 0, np.pi / 6 * density * d**3 * swelling)[0]
     return hard + 2 * np.pi * density / temperature * attraction
 
 
 @pytest.mark.parametrize(("temperature", "density"), [(3.0, 0.85), (8.0, 0.4)])
 def test_without_a_bond_it_matches_a_plain_solution(temperature, density):
     found = states(bhs.KohlerFischer(1, 1, 0), density, temperature).residual_helmholtz()
-    assert_allclose(found, spherical_reference(temperature, density), atol=5e-4)
+    assert_allclose(found, plain_solution(0, temperature, density), atol=5e-4)
 
 
-def test_the_value_of_a_separate_implementation_in_any_units():
-    model = bhs.KohlerFischer(50, 3, 3 * 0.505)
-    assert_allclose(states(model, 0.55 / 27, 80.0).residual_helmholtz(), -4.590, atol=1e-3)
+@pytest.mark.slow
+def test_with_a_bond_it_matches_a_plain_solution_in_any_units():
+    found = states(bhs.KohlerFischer(50, 3, 3 * 0.505), 0.55 / 27, 80.0).residual_helmholtz()
+    assert_allclose(found, plain_solution(0.505, 1.6, 0.55), atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -54,6 +85,7 @@ def test_the_value_of_a_separate_implementation_in_any_units():
     [(0.3292, 2.0, 0.66), (0.505, 1.6, 0.55), (0.505, 2, 0.55)],
 )
 def test_dense_states_are_near_the_equation_of_lisal(length, temperature, density):
+    """The tolerances are regression pins."""
     model = {"author": "2CLJF_Lisal", "L^*": length}
     peer = teqp.make_model({"kind": "2CLJF-Dipole", "model": model | {"(mu^*)^2": 0.0}})
     at = (temperature, density, np.ones(1))

@@ -130,7 +130,7 @@ def test_bad_files_and_names(saved, content, name, message):
     [
         ([[0, 0.1], [0.2, 0]], r"k_ij\[0, 1\] = 0.1 .*symmetric"),
         ([[0.1, 0], [0, 0]], r"k_ij\[0, 0\] = 0.1 .*diagonal"),
-        ([0.1, 0.2], "2 x 2 matrix or one number"),
+        ([0.1, 0.2], "2 x 2 matrix"),
         (1.5, "k_ij = 1.5 is out of range"),
     ],
 )

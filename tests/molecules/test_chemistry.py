@@ -7,6 +7,12 @@ from scipy.spatial.distance import pdist
 
 from bhs_jax import Molecule
 
+FORCE_FIELD = 0.08  # a regression pin on its lengths; CO2 is 7 % too long, and C60 2.2 % too small
+C60 = (
+    "C12=C3C4=C5C6=C1C7=C8C9=C1C%10=C%11C(=C29)C3=C2C3=C4C4=C5C5=C9C6=C7C6=C7C8=C1C1=C8C%10=C%10"
+    "C%11=C2C2=C3C3=C4C4=C5C5=C%11C%12=C(C6=C95)C7=C1C1=C%12C5=C%11C4=C3C3=C5C(=C81)C%10=C23"
+)
+
 
 def mol_block(smiles, hydrogens=True):
     molecule = AllChem.AddHs(AllChem.MolFromSmiles(smiles))
@@ -37,7 +43,31 @@ def test_benzene_is_a_regular_hexagon():
 )
 def test_molecules_have_their_known_lengths(smiles, span):
     molecule = Molecule.from_smiles(smiles, united_atom=True)
-    assert pdist(molecule.positions).max() == pytest.approx(span, rel=0.08)
+    assert pdist(molecule.positions).max() == pytest.approx(span, rel=FORCE_FIELD)
+
+
+def test_c60_is_a_hollow_sphere():
+    """Its diameter is 7.11 Å (Hedberg et al., Science 254, 410, 1991)."""
+    positions = np.asarray(Molecule.from_smiles(C60).positions)
+    radii = np.linalg.norm(positions - positions.mean(axis=0), axis=1)
+    assert np.ptp(radii) < 0.01
+    assert radii == pytest.approx([7.11 / 2] * 60, rel=FORCE_FIELD)
+
+
+@pytest.mark.parametrize(
+    ("smiles", "bond", "angles"),
+    [
+        ("FS(F)(F)(F)(F)F", 1.56, [90] * 12 + [180] * 3),
+        ("FP(F)(F)(F)F", 1.55, [90] * 6 + [120] * 3 + [180]),
+    ],
+)
+def test_an_atom_with_five_or_six_bonds_has_its_polyhedron(smiles, bond, angles):
+    molecule = Molecule.from_smiles(smiles)
+    center, positions = np.argmax(molecule.diameters), np.asarray(molecule.positions)
+    arms = np.delete(positions, center, axis=0) - positions[center]
+    assert np.linalg.norm(arms, axis=1) == pytest.approx(bond, rel=0.03)
+    found = np.degrees(np.arccos(1 - pdist(arms, "cosine")))
+    assert np.sort(found) == pytest.approx(angles, abs=1)
 
 
 def test_every_spelling_of_a_molecule_gives_one_conformer():
@@ -55,7 +85,8 @@ def test_every_spelling_of_a_molecule_gives_one_conformer():
         ("C(C)(C)(C)(C)C", "valence"),
         ("[Na+].[Cl-]", "2 separate molecules"),
         ("*C", "wildcard"),
-        ("FS(F)(F)(F)(F)F", "more than four bonds"),
+        ("FI(F)(F)(F)(F)(F)F", "valence|more than four bonds"),
+        ("FS(F)(F)(F)(F)S(F)(F)(F)(F)F", "more than four bonds"),
     ],
 )
 def test_bad_smiles_are_refused_without_noise(smiles, message, capfd):

@@ -41,6 +41,8 @@ def rewritten(comment, row):
         METHANOL.replace(" ", "\t").lower(),
         "\n" + METHANOL + "\n\n",
         METHANOL.replace("0.665", "6.65D-01"),
+        METHANOL
+        + "333.2\t1062.8\t1097.1\t1180.5\nCO\tCO\nInChI=1S/CH4O/c1-2/h2H,1H3\n",  # as in QM9
         rewritten("", lambda element, point: f"{NUMBERS[element]} {point}"),
         rewritten("42", lambda element, point: f"  {element}12 {point} 0.1"),
         rewritten(
@@ -48,7 +50,7 @@ def rewritten(comment, row):
             lambda element, point: f"7 {point} {element}",
         ),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_every_spelling_gives_the_same_molecule(read, content):
     molecule = read(content)
@@ -95,8 +97,12 @@ def test_bad_radii_are_named(read, radii, message):
         ("1\n\nFe 0 0 0", "no radius for Fe"),
         ("2\nin bohr\nC 0 0 0\nC 0 0 2.9", "one molecule, with coordinates in ångström"),
         ("2\nin nm\nC 0 0 0\nC 0 0 0.154", "only 0.154 from another"),
+        ("3\nAtoms. Timestep: 0\n1 0 0 0\n2 0.96 0 0\n2 -0.24 0.93 0", "types of atom"),
+        ("3\n\n1 0 0 0\n2 0.96 0 0\n2 -0.24 0.93 0", "types of atom"),
+        ("2\n\nCA 0 0 0\nC 0 0 1.5", "force field's name"),
+        (METHANOL.replace("6", "5", 1), "announces 5 atoms but has 6"),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_bad_files_are_refused_with_the_cause(read, content, message):
     with pytest.raises(ValueError, match=message):

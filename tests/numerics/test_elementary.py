@@ -2,7 +2,7 @@ import jax
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bhs_jax._numerics.elementary import log, log1p
+from bhs_jax._compile.elementary import log, log1p
 
 EDGES = np.array([0.0, -0.0, -1.0, np.inf, -np.inf, np.nan, 1.0])
 

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import pytest
 from numpy.testing import assert_allclose
 
+from bhs_jax._compile.taylor import taylor_coefficients
 from bhs_jax._numerics.roots import implicit_root
-from bhs_jax._numerics.taylor import taylor_coefficients
 
 K = range(6)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bhs_jax._numerics.unrolling import unrolled
+from bhs_jax._compile.unrolling import unrolled
 
 MATRIX = np.arange(1.0, 10.0).reshape(3, 3)
 FUSIBLE = [

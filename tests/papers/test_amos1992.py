@@ -2,7 +2,7 @@
 
 import pytest
 
-from bhs_jax.report.validation import recompute
+from bhs_jax.studies.validation import recompute
 from tests.papers.printed import disagreements
 
 VALUES = {1: 220, 2: 80, 3: 60, 4: 28, 5: 27, 6: 37, 7: 36, 8: 18, 9: 12}

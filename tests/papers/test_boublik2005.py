@@ -1,6 +1,6 @@
 """Boublík, "Geometrical characteristics of the enlarged fused hard sphere models ..." (2005)."""
 
-from bhs_jax.report.validation import recompute
+from bhs_jax.studies.validation import recompute
 from tests.papers.printed import disagreements
 
 

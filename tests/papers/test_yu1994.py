@@ -2,7 +2,7 @@
 
 import pytest
 
-from bhs_jax.report.validation import recompute
+from bhs_jax.studies.validation import recompute
 from tests.papers.printed import aard, disagreements
 
 THEORIES = ("tpt1", "tpt2", "spt", "py-cs", "gf-d", "yu-lu")

@@ -1,8 +1,10 @@
 """Equations of state written out by hand, and the builders that the tests of fitting share."""
 
 import numpy as np
+from scipy import optimize
 
 import bhs_jax as bhs
+from tests.geometry.references import z_of_tangent
 
 START = {"c": [1, 0, 0]}
 TRUTH = np.array([0.75, -4.6, 6.3])
@@ -43,3 +45,13 @@ def chains(z, **more):
 
 def noisy(seed, scatter=0.01):
     return yu_lu_z(TRUTH) * (1 + scatter * np.random.default_rng(seed).standard_normal(68))
+
+
+def best_small_diameter():
+    """Of the tangent dimer that fits FUSED_DIMERS, by eq. 30 of Amos and Jackson."""
+
+    def squares(small):
+        z = [z_of_tangent(np.array([1, small]), [(0, 1)], eta) for eta in FUSED_DIMERS["eta"]]
+        return np.sum((z / FUSED_DIMERS["Z"] - 1) ** 2)
+
+    return optimize.minimize_scalar(squares, (0.1, 0.3, 0.9), tol=1e-10).x

@@ -14,8 +14,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bhs_jax as bhs
-from bhs_jax.regression import running
-from bhs_jax.regression.problem import Problem, Settings
+from bhs_jax.regression.engine import compiled_loop
+from bhs_jax.regression.engine.problem import Problem, Settings
 from tests.regression.references import CHAINS, START, TRUTH, exact_optimum, yu_lu, yu_lu_z
 
 SCRIPT = """
@@ -74,7 +74,8 @@ def test_68_rows_over_three_devices():
     assert_equals_one_device(found)
 
 
-@pytest.mark.parametrize("task", ["fit", pytest.param("bootstrap", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("task", ["fit", "bootstrap"])
 def test_68_rows_over_two_hosts_of_three_devices(task):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -95,12 +96,12 @@ def test_the_whole_loop_lowers_for_cuda_without_a_host_callback():
     data = {"m": 4, "pressure": [0.1, 0.5, 1], "density": [0.04, 0.1, 0.14], "density_err": 0.01}
     problem = Problem(yu_lu, START, data, None, Settings())
     arguments = (
-        running.begin(None, problem.layout.start),
+        compiled_loop.begin(None, False, problem.layout.start),
         *problem.arrays(problem.first_scales(problem.weights)),
         problem.predictor.to_blocks(problem.weights),
         np.array([500, 500]),
     )
-    loop = running.compiled_loop(problem.method, False)
+    loop = compiled_loop.compiled_loop(problem.method, False)
     text = jax.export.export(loop, platforms=["cuda"])(*arguments).mlir_module()
     assert "stablehlo.while" in text
     assert not re.search(r"custom_call @\w*callback|stablehlo\.(infeed|outfeed|send|recv)", text)

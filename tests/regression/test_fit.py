@@ -13,6 +13,7 @@ from tests.regression.references import (
     FUSED_DIMERS,
     START,
     TRUTH,
+    best_small_diameter,
     carnahan_starling_z,
     chains,
     dimer,
@@ -30,7 +31,6 @@ def test_yu_lu_reaches_the_exact_optimum(start):
     result = bhs.fit(yu_lu, {"c": start}, CHAINS)
     assert result.converged
     assert_allclose(result.params["c"], exact_optimum(Z, Z)[0], rtol=1e-9)
-    assert_allclose(result.params["c"], [0.75362, -4.61131, 6.28629], atol=1e-5)
     assert_allclose(result.stderr["c"], [0.051, 0.281, 0.682], atol=5e-4)
 
 
@@ -98,7 +98,7 @@ def test_the_dimer_diameter(start):
     """Equal diameters are a stationary point, which the fit must leave."""
     result = bhs.fit(dimer, {"small": bhs.Parameter(start, positive=True)}, FUSED_DIMERS)
     assert result.converged
-    assert result.params["small"] == pytest.approx(0.32842, abs=5e-6)
+    assert result.params["small"] == pytest.approx(best_small_diameter(), abs=5e-6)
 
 
 def test_bounds_hold_element_by_element():

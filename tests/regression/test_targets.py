@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import bhs_jax as bhs
-from bhs_jax.regression.problem import Problem, Settings
+from bhs_jax.regression.engine.problem import Problem, Settings
 from bhs_jax.regression.targets import measurements
 from tests.regression.references import CHAINS, START, carnahan_starling_z, chains, yu_lu
 

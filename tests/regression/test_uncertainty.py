@@ -39,6 +39,7 @@ def ratio_only():
 
 
 @pytest.mark.parametrize("errors", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.optimized
 def test_intervals_cover_the_truth_in_95_percent_of_1000_repeats(errors):
     columns = {"Z_err": 0.01 * yu_lu_z(TRUTH)} if errors else {}
     covered = np.zeros(3)
@@ -108,12 +109,14 @@ def test_leaving_out_one_chain_length():
     held_out = bhs.cross_validate(yu_lu, START, CHAINS, by="m")
     assert held_out.converged
     assert held_out.groups == (3, 4, 8, 16, 32, 51, 201)
-    assert held_out.aard_percent == pytest.approx(2.40, abs=0.005)
+    deviations = []
     for m, params in zip(held_out.groups, held_out.params, strict=True):
         rest = m != M
         best = exact_optimum(Z[rest], Z[rest], M[rest], ETA[rest])[0]
         assert_allclose(params["c"], best, rtol=1e-8)
+        deviations += list(yu_lu_z(best, M[~rest], ETA[~rest]) / Z[~rest] - 1)
         assert_allclose(held_out.predicted[~rest], yu_lu_z(best)[~rest])
+    assert held_out.aard_percent == pytest.approx(100 * np.mean(np.abs(deviations)))
     with pytest.raises(ValueError, match="'m' takes 1 value"):
         bhs.cross_validate(yu_lu, START, CHAINS.where("m == 4"), by="m")
 

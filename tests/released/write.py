@@ -1,13 +1,16 @@
 """Write one of each file that users keep, with the release on the path, into the folder given.
 
 Run it once for each release: `python tests/released/write.py tests/released/0.1.0`.
-`expected.json` holds what that release computes from the files, and `options.json` its commands.
+`expected.json` holds what that release computes from the files, `options.json` its commands, and
+`names.txt` its public names.
 """
 
 import json
 import os
+import runpy
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -73,6 +76,13 @@ def options():
     return {name: [p.opts[0] for p in command.params] for name, command in commands.items()}
 
 
+def names():
+    """The call of every public function, class and member."""
+    entries = runpy.run_path(str(Path(__file__).parents[2] / "docs/make_reference.py"))["entries"]
+    calls = [head for name in bhs.__all__ if name != "units" for head, _ in entries(name)]
+    return calls + [f"units.{name}" for name in vars(bhs.units) if not name.startswith("_")]
+
+
 def interrupt(fraction):
     if fraction < 1:
         raise KeyboardInterrupt
@@ -96,15 +106,15 @@ def write():
     band = result.band(lambda p: p["c"][0] * p["c"][1])
     expected["fit"] = {"text": str(result), "band": [float(part) for part in band]}
     main.run(["fit", "yu-lu", "yu1994", "--fix", "coefficients.2", "--out", "command"])
-    os.unlink("command/fit.png")  # noqa: PTH108
+    Path("command/fit.png").unlink()
 
     try:
         simulate(checkpoint="checkpoint.npz", frames=2, progress=interrupt)
     except KeyboardInterrupt:
         expected["density"] = float(simulate(frames=2)["density"][0])
     for name, content in (("expected", expected), ("options", options())):
-        with open(f"{name}.json", "w", encoding="utf-8") as file:  # noqa: PTH123
-            json.dump(content, file, indent=1)
+        Path(f"{name}.json").write_text(json.dumps(content, indent=1), encoding="utf-8")
+    Path("names.txt").write_text("\n".join(names()) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ MIXTURE = {
 def simulate_quietly(**settings):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
+        warnings.filterwarnings("ignore", "frames is ignored")  # kept, so that runs share code
         return bhs.simulate(**settings)
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import bhs_jax as bhs
-from bhs_jax.data.molecule_specs import parse_molecules
 from bhs_jax.simulation.diagnosis import has_bragg_peak
+from bhs_jax.specs.molecule_specs import parse_molecules
 from tests.simulation.references import (
     MIXTURE,
     kolafa,
@@ -17,6 +17,7 @@ from tests.simulation.references import (
     smallest_gap,
 )
 
+pytestmark = pytest.mark.optimized
 SPHERE = bhs.Molecule.sphere()
 SEEDS = 24
 

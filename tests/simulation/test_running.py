@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import bhs_jax as bhs
-from bhs_jax._numerics.devices import row_mesh
+from bhs_jax._compile.devices import row_mesh
 from bhs_jax.simulation import batch, npt
 from bhs_jax.simulation.markov import Rooms
 from bhs_jax.simulation.record import new_record
@@ -22,6 +22,7 @@ from bhs_jax.simulation.settings import checked_settings
 from bhs_jax.simulation.start import guessed_rooms
 from tests.simulation.references import MIXTURE, simulate_quietly
 
+pytestmark = pytest.mark.optimized
 IMPORTS = "import jax, sys; from tests.simulation.references import *"
 
 
@@ -41,6 +42,7 @@ def unbroken(tmp_path_factory):
     return simulate_quietly(**MIXTURE, checkpoint=folder / "run.npz", xyz=folder / "a.xyz"), folder
 
 
+@pytest.mark.slow
 def test_a_run_killed_on_three_devices_resumes_on_one(unbroken, tmp_path):
     code = f"""{IMPORTS}; import time
 def progress(fraction):

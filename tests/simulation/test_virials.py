@@ -4,6 +4,7 @@ import pytest
 import bhs_jax as bhs
 from bhs_jax.simulation.virials import graph_sums
 
+pytestmark = pytest.mark.optimized
 SPHERE_VIRIALS = np.array([4, 10, 18.365, 28.224])
 
 

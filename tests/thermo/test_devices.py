@@ -63,13 +63,13 @@ def assert_as_on_one_device(found):
         assert_allclose(found[name], expected[name], rtol=1e-13)
 
 
-@pytest.mark.slow
 def test_three_devices(tmp_path):
     (found,) = run_processes([tmp_path / "a.npz", 3])
     assert found["spread"] == 3
     assert_as_on_one_device(found)
 
 
+@pytest.mark.slow
 def test_two_hosts_of_two_devices(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

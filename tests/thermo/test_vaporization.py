@@ -41,7 +41,7 @@ def test_the_printed_diameters_follow_from_coolprop_data():
     )
     deviations = found / units.nanometer / table["sigma_h_nm"][known] - 1
     assert len(deviations) == 23
-    assert np.mean(np.abs(deviations)) <= 0.011
+    assert np.mean(np.abs(deviations)) <= 0.011  # a regression pin
 
 
 def test_it_inverts_eq_7_with_the_z_of_eq_8():

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from bhs_jax._numerics import checks
+from bhs_jax._base import checks, messages
+from bhs_jax.data.quantities import dimension
 from bhs_jax.data.reading.cells import MISSING, PLUS_MINUS, Marks, Parsed, parse_numbers
-from bhs_jax.data.reading.columns import Column
-from bhs_jax.data.reading.header_names import canonical, error_stems, quantity
+from bhs_jax.data.reading.header_names import canonical, error_stems
+from bhs_jax.data.reading.naming import Column
 from bhs_jax.data.reading.rows import Rows
 from bhs_jax.data.table import Table
 
@@ -44,7 +45,7 @@ def assemble(
         if _is_text(column, cells, parsed, rows.literal) if texts is None else column.name in texts:
             values[column.name] = _tidy_text(cells, rows.literal).to_numpy()
             continue
-        if texts is None and quantity(column.name):
+        if texts is None and dimension(column.name):
             _refuse_ambiguous(rows, column, cells, parsed)
         values[column.name] = parsed.values.to_numpy()
         bad = (parsed.values.is_null() & (cells != "")).arg_true()
@@ -60,6 +61,10 @@ def assemble(
             values[converted[-1].name] = parsed.errors.to_numpy()
     converted = [column for column in converted if column.name in values]
     _convert(values, converted, molar_mass, rows.header_place)
+    if texts is None and not any(column.conversion.mass_power for column in converted):
+        messages.ignored(f"no column of {rows.source} is by mass", molar_mass=molar_mass)
+    elif texts is None and molar_mass is not None and "molar_mass" in values:
+        notes.append("Used the molar mass that was given, and not the column molar_mass.")
     origins = {c.name: c.origin for c in converted if c.name != c.header and (c.header or c.chosen)}
     return Table(
         values,
@@ -70,6 +75,7 @@ def assemble(
         _lines=rows.lines,
         _line_word=rows.line_word,
         _unread=unread,
+        _physical=any(column.conversion.physical and column.unit for column in converted),
     )
 
 
@@ -96,7 +102,7 @@ def _is_text(column: Column, cells: pl.Series, parsed: Parsed, literal: bool) ->
     read = parsed.values.is_not_null()
     if literal and cells.str.starts_with("'").any():
         return True
-    if quantity(column.name) and (read.any() or not literal):
+    if dimension(column.name) and (read.any() or not literal):
         return False
     if parsed.ambiguous is not None:
         read |= parsed.ambiguous
@@ -130,14 +136,11 @@ def _inline_error(column: Column, columns: list[Column], rows: Rows) -> Column:
     return dataclasses.replace(column, name=name, conversion=conversion, error_of=column)
 
 
-def _convert(
-    values: dict[str, Any], columns: list[Column], molar_mass: float | None, place: str
-) -> None:
-    mass: Any = molar_mass
-    if molar_mass is not None:
-        mass = float(checks.scalar("molar_mass", checks.positive("molar_mass", molar_mass)))
+def _convert(values: dict[str, Any], columns: list[Column], mass: Any, place: str) -> None:
+    if mass is not None:
+        mass = float(checks.scalar("molar_mass", checks.positive("molar_mass", mass)))
     for column in columns:
-        if column.in_percent and column.error_of and quantity(column.name):
+        if column.in_percent and column.error_of and dimension(column.name):
             value = values[column.error_of.name] + column.error_of.conversion.offset
             values[column.name] = values[column.name] / 100 * np.abs(value)
     for column in sorted(columns, key=lambda c: c.name not in ("temperature", "molar_mass")):
@@ -152,9 +155,7 @@ def _convert(
             raise ValueError(f"{place}: {column.origin!r} is an energy, and needs a temperature")
         with np.errstate(all="ignore"):  # what overflows is refused where it is used
             if mass_power:
-                scale *= (
-                    np.asarray(values["molar_mass"] if mass is None else mass, float) ** mass_power
-                )
+                scale *= np.asarray(mass or values["molar_mass"], float) ** mass_power
             if thermal_power and "temperature" in values:
                 scale *= np.asarray(values["temperature"], float) ** thermal_power
             if offset or np.any(scale != 1):
@@ -162,7 +163,7 @@ def _convert(
 
 
 def _summary(columns: list[Column], rows: Rows) -> list[str]:
-    taken = [c for c in columns if c.chosen or quantity(c.name) or c.name == "molecule"]
+    taken = [c for c in columns if c.chosen or dimension(c.name) or c.name == "molecule"]
     listed = [c.name if c.name == c.header else f"{c.name} from {c.origin!r}" for c in taken]
     notes = [f"Took {', '.join(listed)}."] if taken else []
     if physical := [f"{c.name} ({c.unit})" for c in taken if c.conversion.physical and c.unit]:
@@ -178,7 +179,7 @@ def _summary(columns: list[Column], rows: Rows) -> list[str]:
 
 
 def _usual_name(column: Column) -> str | None:
-    if column.chosen or quantity(column.name):
+    if column.chosen or dimension(column.name):
         return None
     stems = filter(None, map(canonical, error_stems(column.label)))
     return canonical(column.label) or next((f"{stem}_err" for stem in stems), None)

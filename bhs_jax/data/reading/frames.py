@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from bhs_jax._base.text import check_version
+from bhs_jax.data.quantities import VECTORS
 from bhs_jax.data.reading.rows import Rows
-from bhs_jax.data.writer import FORMAT_KEY, check_version
+from bhs_jax.data.table import FORMAT_KEY, FORMAT_VERSION
 
 PARQUET_MAGIC = b"PAR1"
 MOST_CELLS = 50_000_000
@@ -51,7 +53,7 @@ def parquet_shape(file: Any, source: str) -> tuple[bool, int, int]:
     """Whether `write_data` wrote the file, and its numbers of rows and columns."""
     version = pl.read_parquet_metadata(file).get(FORMAT_KEY)
     if version is not None:
-        check_version(version, source)
+        check_version(source, "table format", version, FORMAT_VERSION)
     table = pl.scan_parquet(file, glob=False, hive_partitioning=False)
     return version is not None, table.select(pl.len()).collect().item(), len(table.collect_schema())
 
@@ -68,12 +70,10 @@ def _plain(column: pl.Series) -> list[pl.Series]:
         return [column.cast(pl.Float64) if whole.has_nulls() else whole]
     if kind.is_numeric() or kind == pl.Null:
         return [column.cast(pl.Float64)]
-    if isinstance(kind, pl.List | pl.Array) and column.name in ("x", "m", "mu_res"):
+    if isinstance(kind, pl.List | pl.Array) and column.name in VECTORS:
         lists = column.cast(pl.List(pl.Float64), strict=False).list
-        count: Any = lists.len().max() or 0
-        return [
-            lists.get(k, null_on_oob=True).alias(f"{column.name}_{k + 1}") for k in range(count)
-        ]
+        most: Any = lists.len().max() or 0
+        return [lists.get(k, null_on_oob=True).alias(f"{column.name}_{k + 1}") for k in range(most)]
     if kind.is_nested() or kind in (pl.Object, pl.Binary, pl.Duration):
         texts = [json.dumps(cell, default=str) for cell in column.to_list()]
         return [pl.Series(column.name, texts, pl.String)]

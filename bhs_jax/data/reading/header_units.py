@@ -26,6 +26,9 @@ EXAMPLES = {
     "length": "Å, nm, pm",
     "molar mass": "g/mol, kg/mol",
     "potential": "kT, kJ/mol, K",
+    "entropy": "k, J/(mol K)",
+    "compressibility": "1/Pa, 1/bar",
+    "volume": "cm^3/mol, L/mol, Å^3",
     "virial": "cm^3/mol, L/mol or Å^3, to the power n - 1",
     "number": "none, or %",
 }
@@ -43,42 +46,36 @@ _BY_DIMENSION: list[tuple[dict[str, int], dict[str, float]]] = [
     ({"J": 1, "L": -3}, dict.fromkeys(("psi", "psia"), 6894.757293168361 * units.pascal)),
     ({"L": 1}, {"å": 1, "a": 1, "ang": 1, "angstrom": 1, "ångström": 1, "pm": 0.01}),
     ({"L": 1}, {"nm": units.nanometer, "cm": units.centimeter, "dm": 1e9, "m": units.meter}),
+    ({"L": 1}, {"bohr": 0.529177210903}),
     ({"L": 3}, {"l": units.liter, "liter": units.liter, "litre": units.liter}),
     ({"L": 3}, {"ml": 1e24, "cc": 1e24}),
     ({"mol": 1}, {"mol": units.mole, "kmol": 1e3 * units.mole, "mmol": 1e-3 * units.mole}),
-    ({"g": 1}, {"g": units.mole, "kg": 1e3 * units.mole}),  # molecules of 1 g/mol
+    ({"g": 1}, {"g": units.mole, "kg": 1e3 * units.mole, "amu": 1}),  # molecules of 1 g/mol
     ({}, {"molec": 1, "molecule": 1, "molecules": 1}),
 ]
-_SYMBOLS = {
-    symbol: (factor, dimension)
-    for dimension, factors in _BY_DIMENSION
-    for symbol, factor in factors.items()
-}
+_SYMBOLS = {name: (size, kind) for kind, sizes in _BY_DIMENSION for name, size in sizes.items()}
 _DIMENSIONS: dict[str, list[dict[str, int]]] = {
     "temperature": [{"K": 1}],
     "pressure": [{"J": 1, "L": -3}, {"K": 1, "L": -3}],
     "density": [{"L": -3}, {"mol": 1, "L": -3}, {"g": 1, "L": -3}],
     "energy": [{"K": 1}, {"J": 1, "mol": -1}, {"J": 1, "g": -1}],
     "potential": [{"K": 1}, {"J": 1, "mol": -1}],
+    "entropy": [{"J": 1, "mol": -1, "K": -1}],
+    "compressibility": [{"J": -1, "L": 3}],
     "length": [{"L": 1}],
     "molar mass": [{"g": 1, "mol": -1}],
 }
-_SCALES = {
-    "c": Conversion(1.0, 273.15, physical=True),
-    "f": Conversion(5 / 9, 459.67, physical=True),
-}
+_SCALES = {"c": (1.0, 273.15), "f": (5 / 9, 459.67)}
 _NO_UNIT = re.compile(r"[-–—1]?|dimensionless|unitless|none|reduced(?: units)?|lj(?: units)?", re.I)
 _REDUCED = re.compile(r"(?:σ|sigma|ε|eps(?:ilon)?|k_?b?t?|rt|[-\d\s^*/·().])+", re.I)
 _TERM = re.compile(r"([^\W\d_]+)\^?([+-]?\d)?|10\^([+-]?\d\d?)|(1(?:e[+-]?\d\d?)?)(?!\d)", re.I)
+_BRACKETED = re.compile(r"([^/]+?)[\s/]*(?:\[(.*)\]|\(([^()]*(?:\([^()]*\)[^()]*)*)\))")
 _TIME = re.compile(r"[fpnμm]?s|sec|min|h|τ|tau|steps?", re.I)
 
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """The label and the unit of `p [bar]`, `rho (mol/L)`, `T/K`, `T in K`, `T, K` or `T_K`."""
-    bracketed = re.fullmatch(
-        r"([^/]+?)[\s/]*(?:\[(.*)\]|\(([^()]*(?:\([^()]*\)[^()]*)*)\))", header
-    )
-    if bracketed:
+    if bracketed := _BRACKETED.fullmatch(header):
         return bracketed[1], (bracketed[2] or bracketed[3] or "").strip()
     if divided := re.fullmatch(r"([^/]+?)(?:\s+in\s+|,\s*)(.+)", header):
         return divided[1], divided[2]
@@ -109,7 +106,7 @@ def conversion(unit: str, quantity: str, order: int = 2) -> Conversion | None:
     """How to convert a `quantity` of `EXAMPLES`, or None if `unit` is not one of its units."""
     text = _plain(unit)
     thermal = bool(re.match(r"\(?(k_?b?\s?t|rt)", text, re.I))
-    if is_blank_unit(text):
+    if is_blank_unit(text) or (quantity == "entropy" and text in ("k", "R")):
         return Conversion()
     if quantity == "number":
         return Conversion(0.01) if re.fullmatch(r"(mol|vol)?\s*%", text) else None
@@ -139,7 +136,7 @@ def _plain(unit: str) -> str:
 
 def _scale(unit: str) -> Conversion | None:
     match = re.fullmatch(r"(?:°|deg(?:rees?)?)?[\s_]*(c|celsius|f|fahrenheit)", _plain(unit), re.I)
-    return _SCALES[match[1][0].lower()] if match else None
+    return match and Conversion(*_SCALES[match[1][0].lower()], physical=True)
 
 
 def _parse(unit: str) -> tuple[float, dict[str, int]] | None:

@@ -7,12 +7,13 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from bhs_jax._base.text import check_version
 from bhs_jax.data.reading import fields
 from bhs_jax.data.reading.cells import PLUS_MINUS, looks_numeric
 from bhs_jax.data.reading.fields import WHITESPACE
 from bhs_jax.data.reading.header_names import canonical, is_known
 from bhs_jax.data.reading.header_units import is_blank_unit, is_time_unit, is_unit
-from bhs_jax.data.writer import FORMAT_KEY, check_version
+from bhs_jax.data.table import FORMAT_KEY, FORMAT_VERSION
 
 HEAD = 2**20  # characters
 MOST_COLUMNS = 2000
@@ -43,6 +44,24 @@ class _Row(NamedTuple):
     cells: list[str]
     numbers: list[str]
 
+    @property
+    def next_line(self) -> int:
+        return self.line + self.text.count("\n") + 1
+
+
+class _Header(NamedTuple):
+    row: _Row
+    names: list[str]
+    agrees: bool  # with the rows, in width
+
+
+class _Score(NamedTuple):
+    """Readings are compared field by field."""
+
+    plausible: bool
+    recognized: float  # the headers that are known or, in our own file, the rows that fit
+    digits: int  # that were read as parts of numbers
+
 
 def find_layout(text: str, source: str, separator: str | None = None) -> Layout:
     """The reading of the first lines that makes the best table of them."""
@@ -52,7 +71,7 @@ def find_layout(text: str, source: str, separator: str | None = None) -> Layout:
         raise ValueError(f"{source} {cause}")
     version = re.search(rf'^"?# {FORMAT_KEY} ([^\s,;"]+)', head[:1000], re.M)
     if version:
-        check_version(version[1], source)
+        check_version(source, "table format", version[1], FORMAT_VERSION)
     digit_lines = zip(range(_SAMPLE_ROWS), re.finditer(r"^[^#\n]*\d.*\n", head, re.M), strict=False)
     ends = [match.end() for _, match in digit_lines]
     sample = head[: ends[-1]] if len(ends) == _SAMPLE_ROWS else head
@@ -117,9 +136,7 @@ def _is_phrase(words: list[str]) -> bool:
 
 
 def _checked(separator: str) -> str:
-    mark = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}.get(
-        separator, separator
-    )
+    mark = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}.get(separator, separator)
     if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\n\r^]\\':
         raise ValueError(f"separator must be a mark such as ';', 'tab' or 'space', not {mark!r}")
     return mark
@@ -135,58 +152,57 @@ def _rows(sample: str, separator: str, ours: bool) -> list[_Row]:
     ]
 
 
-def _read(rows: list[_Row], separator: str, literal: bool) -> tuple[tuple, Layout] | None:
+def _read(rows: list[_Row], separator: str, literal: bool) -> tuple[_Score, Layout] | None:
     """The layout with this separator, and a score to compare it with the others by."""
-    data = [row for row in rows if row.numbers]
+    data, plain = [row for row in rows if row.numbers], [row for row in rows if not row.comment]
     digits = sum(char.isdigit() for row in data for cell in row.numbers for char in cell)
-    plain = [row for row in rows if not row.comment]
     if literal and len(plain) > 1 and not plain[0].numbers:
         return _read_ours(plain, separator, digits)
     if not data:
         return None
-    widths: Counter[int] = Counter()
-    for row in data:
-        widths[len(row.cells)] += len(row.numbers)
-    width = widths.most_common(1)[0][0]
-    first = next(row for row in data if len(row.cells) == width)
+    first = _first_of_usual_width(data)
+    width = len(first.cells)
     sure = next((row for row in data if _is_surely_data(row, width)), data[-1])
     above = [row for row in rows if row.line < sure.line]
     header = _best_header(above, separator, width, _filled(first.cells))
     if header is None:
-        titles = tuple(row.line for row in plain if row.line < first.line and not _numeric(row))
-        start = min(row.line for row in plain if row.line not in titles)
-        return (True, 0, digits), Layout(separator, ("",) * width, None, start, (), titles)
-    row, headers, agrees = header
-    lines = [row]
-    below = next(other for other in rows if other.line > row.line)
-    if units := _units_row(below, separator, len(headers)):
-        pairs = zip(headers, units, strict=True)
-        headers = [name if is_blank_unit(unit) else f"{name} [{unit}]" for name, unit in pairs]
-        lines.append(below)
-    layout = Layout(
-        separator,
-        tuple(headers),
-        row.line,
-        lines[-1].line + lines[-1].text.count("\n") + 1,
-        tuple(line.text for line in lines),
-        tuple(other.line for other in plain if other.line < row.line),
-    )
-    return (agrees or layout.known_headers > 1, layout.known_headers, digits), layout
+        return _Score(True, 0, digits), _without_header(plain, first, separator)
+    layout = _below_header(rows, header, separator)
+    return _Score(header.agrees or layout.known_headers > 1, layout.known_headers, digits), layout
 
 
-def _read_ours(rows: list[_Row], separator: str, digits: int) -> tuple[tuple, Layout]:
+def _first_of_usual_width(data: list[_Row]) -> _Row:
+    widths = Counter(len(row.cells) for row in data for _ in row.numbers)
+    return next(row for row in data if len(row.cells) == widths.most_common(1)[0][0])
+
+
+def _without_header(plain: list[_Row], first: _Row, separator: str) -> Layout:
+    titles = tuple(row.line for row in plain if row.line < first.line and not _numeric(row))
+    start = min(row.line for row in plain if row.line not in titles)
+    return Layout(separator, ("",) * len(first.cells), None, start, (), titles)
+
+
+def _below_header(rows: list[_Row], header: _Header, separator: str) -> Layout:
+    names, lines, place = header.names, [header.row], rows.index(header.row)
+    if units := _units_row(rows[place + 1], separator, len(names)):
+        pairs = zip(names, units, strict=True)
+        names = [name if is_blank_unit(unit) else f"{name} [{unit}]" for name, unit in pairs]
+        lines.append(rows[place + 1])
+    texts = tuple(line.text for line in lines)
+    titles = tuple(row.line for row in rows[:place] if not row.comment)
+    return Layout(separator, tuple(names), header.row.line, lines[-1].next_line, texts, titles)
+
+
+def _read_ours(rows: list[_Row], separator: str, digits: int) -> tuple[_Score, Layout]:
     """A file from `write_data`, which may have been given a title or saved again since."""
     top = list(itertools.takewhile(lambda row: not row.numbers, rows[:-1]))
     header = max(top, key=lambda row: _filled(row.cells))
     index, names = rows.index(header), tuple(cell.removeprefix("'") for cell in header.cells)
-    lines = [header]
-    if set(rows[index + 1].cells) <= {"-", ""}:  # a row of units, all none
-        lines.append(rows[index + 1])
-    end = lines[-1].line + lines[-1].text.count("\n") + 1
+    end = rows[index + (set(rows[index + 1].cells) <= {"-", ""})].next_line  # past blank units
     titles = tuple(row.line for row in rows[:index])
     layout = Layout(separator, names, header.line, end, (header.text,), titles, literal=True)
     fitting = [len(row.cells) == len(names) for row in rows[index + 1 :]]
-    return (len(names) > 1, sum(fitting) / len(fitting), digits), layout
+    return _Score(len(names) > 1, sum(fitting) / len(fitting), digits), layout
 
 
 def _filled(cells: list[str]) -> int:
@@ -203,9 +219,7 @@ def _is_surely_data(row: _Row, width: int) -> bool:
     return _numeric(row) and (len(row.numbers) > 1 or width == 1)
 
 
-def _best_header(
-    rows: list[_Row], separator: str, width: int, filled: int
-) -> tuple[_Row, list[str], bool] | None:
+def _best_header(rows: list[_Row], separator: str, width: int, filled: int) -> _Header | None:
     candidates = []
     for row in rows:
         if row.comment or separator == WHITESPACE:
@@ -223,7 +237,8 @@ def _best_header(
             outright = agrees and not row.comment and not is_units and row is rows[-1]
             rank = (agrees, outright and known > 0, known, not is_units, not row.comment)
             # Of equals, the first wins if it has known names: the second is a repeat of it.
-            candidates.append(((*rank, -row.line if known else row.line), (row, cells, agrees)))
+            order = -row.line if known else row.line
+            candidates.append(((*rank, order), _Header(row, cells, agrees)))
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
 
 

@@ -29,7 +29,7 @@ class Rows:
     lines: np.ndarray
     line_word: str = "line"
     header_line: int | None = None
-    literal: bool = False
+    literal: bool = False  # the file is one of ours, so its names and numbers stand as they are
     notes: list[str] = dataclasses.field(default_factory=list)
 
     @property
@@ -174,12 +174,10 @@ def _footer(rows: Rows, misfits: pl.DataFrame, layout: Layout) -> list[int]:
     starts_numeric = len(rows.lines) > 0 and looks_numeric(str(rows.cells[0][0]))
     footer: list[int] = []
     lists = fields.field_lists(last["text"], layout.separator)
-    for line, cells, row_line in zip(
-        last["line"][::-1], lists[::-1], rows.lines[::-1], strict=False
-    ):
+    for line, cells, own in zip(last["line"][::-1], lists[::-1], rows.lines[::-1], strict=False):
         numbers = sum(map(looks_numeric, cells))
         worded = starts_numeric and not looks_numeric(cells[0]) and 2 * numbers < len(cells)
-        if line != row_line or (numbers and not worded):
+        if line != own or (numbers and not worded):
             break
         footer.insert(0, line)
     return footer
@@ -187,9 +185,7 @@ def _footer(rows: Rows, misfits: pl.DataFrame, layout: Layout) -> list[int]:
 
 def _drop_summary(rows: Rows) -> None:
     """Last rows labelled `Total` or `Mean` would otherwise pass for state points."""
-    first = next(
-        (cells for cells in rows.cells if cells.dtype != pl.String or (cells != "").any()), None
-    )
+    first = next((c for c in rows.cells if c.dtype != pl.String or (c != "").any()), None)
     if first is None or first.dtype != pl.String:
         return
     labelled = first.str.contains(_SUMMARY)

@@ -2,17 +2,18 @@
 
 import math
 import re
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bhs_jax._numerics import checks
+from bhs_jax._base import messages
 from bhs_jax._numerics.blocking import FEWEST_BLOCKS, block_average
-from bhs_jax.data.reading.columns import Column
-from bhs_jax.data.reading.header_names import label_and_unit, quantity
+from bhs_jax.data.quantities import dimension
+from bhs_jax.data.reading.header_names import label_and_unit
 from bhs_jax.data.reading.header_units import Conversion
+from bhs_jax.data.reading.naming import Column
 from bhs_jax.data.reading.rows import Rows
+from bhs_jax.data.reading.series_formats import Series
 from bhs_jax.data.table import Table
 
 _STYLES = {  # the units of pressure and of density
@@ -22,6 +23,9 @@ _STYLES = {  # the units of pressure and of density
     "metal": ("bar", "g/cm^3"),
     "si": ("Pa", "kg/m^3"),
     "cgs": ("1e-1 Pa", "g/cm^3"),
+    "electron": ("Pa", "amu/bohr^3"),
+    "micro": ("kPa", "g/cm^3"),
+    "nano": ("MPa", "kg/cm^3"),
     "gromacs": ("bar", "kg/m^3"),
     "cassandra": ("bar", "molec/A^3"),
 }
@@ -30,14 +34,18 @@ _CLOCKS = re.compile(r"(time_?)?step|time|t|mc_(sweep|step)|cycle|sweep|frame|el
 
 class UnitStyle(NamedTuple):
     name: str | None
-    units: Mapping[str, str]
+    units: dict[str, str]
 
     def prepare(self, columns: list[Column], rows: Rows, molar_mass: float | None) -> None:
-        """Programs report mass densities. Without a molar mass, one must not pass as `density`."""
-        for column in columns:
-            if column.name != "density":
-                continue
-            if self.name == "lj" and column.label == "Density":
+        """Ask for unknown units. Without a molar mass, a mass density is no `density`."""
+        with_units = any(label_and_unit(header)[1] for header in rows.headers)
+        if self.name is None and (not with_units or any(c.lacks_unit for c in columns)):
+            raise ValueError(
+                f"{rows.source} does not state its units; give --units, one of {', '.join(_STYLES)}"
+            )
+        for column in (column for column in columns if column.name == "density"):
+            by_mass = column.label == "Density" or (molar_mass and column.lacks_unit)
+            if self.name == "lj" and by_mass:
                 column.conversion = Conversion(mass_power=-1 if molar_mass else 0)
                 if not molar_mass:
                     rows.notes.append(
@@ -52,20 +60,22 @@ class UnitStyle(NamedTuple):
                 column.name, column.conversion = "mass_density", Conversion()
 
 
-def unit_style(given: str | None, stated: str | None, rows: Rows, required: bool) -> UnitStyle:
+def unit_style(given: str | None, series: Series) -> UnitStyle:
     """The style that the user gives or the file states; the two must agree."""
+    source, stated = series.rows.source, series.units if series.certain or not given else None
     name = stated if given is None else str(given).lower()
     if name is None:
-        if required and not any(label_and_unit(header)[1] for header in rows.headers):
-            raise ValueError(
-                f"{rows.source} does not state its units; give --units, one of {', '.join(_STYLES)}"
-            )
         return UnitStyle(None, {})
-    if given is None and name not in _STYLES:
-        raise ValueError(f"{rows.source} is in {name!r} units; known are {', '.join(_STYLES)}")
-    style = _STYLES[checks.one_of("units", name, _STYLES)]
-    if stated is not None and _STYLES.get(stated, ()) != style:
-        raise ValueError(f"{rows.source} states that its units are {stated!r}, not {given!r}")
+    style = _STYLES[messages.one_of("units", name, _STYLES)]
+    if stated is not None and _STYLES[stated] != style:
+        raise ValueError(f"{source} states that its units are {stated!r}, not {given!r}")
+    if stated and not series.certain:
+        messages.warn(
+            f"{source} reads a restart file, which sets the units anew; they are taken to be "
+            f"{stated!r} still, unless --units says otherwise"
+        )
+    if series.planar and style:
+        raise ValueError(f"{source} is a run in two dimensions, which is read only in lj units")
     if style is None:
         return UnitStyle(stated or name, {})
     return UnitStyle(name, {"temperature": "K", "pressure": style[0], "density": style[1]})
@@ -86,7 +96,7 @@ def average(samples: Table, discard: float | str) -> Table:
     for name, values in kept.items():
         if _CLOCKS.fullmatch(label_and_unit(name)[0]):
             _check_advancing(kept, name)
-        elif name.endswith("_err") or not (quantity(name) or _is_finite(values)):
+        elif name.endswith("_err") or not (dimension(name) or _is_finite(values)):
             if values.dtype.kind not in "if" and len(set(values)) == 1:
                 row[name] = values[0]
             else:
@@ -106,15 +116,9 @@ def average(samples: Table, discard: float | str) -> Table:
             f"The errors of {', '.join(unsettled)} may be too low: the series drifts, or is too "
             "short for its correlation time."
         )
-    return Table(
-        row,
-        source=samples.source,
-        notes=notes,
-        _sha256=samples.sha256,
-        _origins={name: header for name, header in samples.origins.items() if name in row},
-        _lines=kept._all_lines()[:1],
-        _line_word=f"averaged from {samples._line_word}",
-    )
+    origins = {name: header for name, header in samples.origins.items() if name in row}
+    where = {"_lines": kept._all_lines()[:1], "_line_word": f"averaged from {samples._line_word}"}
+    return kept._with(row, n_rows=1, notes=tuple(notes), _origins=origins, _unread={}, **where)
 
 
 def _is_finite(values: np.ndarray) -> bool:

@@ -1,38 +1,44 @@
 """The time series that LAMMPS, GROMACS and Cassandra write."""
 
-import numbers
 import re
+from collections.abc import Callable
+from typing import NamedTuple
 
-from bhs_jax.data.reading.cells import looks_numeric
+from bhs_jax._base import messages
+from bhs_jax.data.reading import lammps_log
 from bhs_jax.data.reading.fields import WHITESPACE
 from bhs_jax.data.reading.layout import HEAD, Layout
 from bhs_jax.data.reading.rows import Rows, read_rows
 
-_SIGNS = {
-    "LAMMPS fix ave/time": r"^# (?:Time-averaged|Chunk-averaged|Histogrammed) data for fix",
-    "LAMMPS log": r"^(?:LAMMPS \(\d|Per MPI rank memory|Memory usage per proc|Loop time of \d)",
-    "GROMACS xvg": r"^@\s*(?:title|xaxis|TYPE|s\d+ legend)\b",
-    "Cassandra prp": r"^#\s*(?:MC_SWEEP|MC_STEP)\b",
-}
+_CASSANDRA = r"^ *#\s*(?:MC_SWEEP|MC_STEP)\b"
 
 
-def series_format(text: str) -> str | None:
-    head = text[:HEAD]
-    return next((kind for kind, sign in _SIGNS.items() if re.search(sign, head, re.M)), None)
+class Series(NamedTuple):
+    rows: Rows
+    units: str | None = None  # the style, if the file states it
+    certain: bool = True  # that the style is still in force
+    planar: bool = False
 
 
-def series_rows(text: str, kind: str, source: str, run: int | None) -> tuple[Rows, str | None]:
-    """The samples, and the style of units if the file states it."""
+class Format(NamedTuple):
+    name: str
+    sign: str
+    read: Callable[[list[str], str], Series] | None  # None for a log, which has runs
+
+
+def series_format(text: str) -> Format | None:
+    return next((kind for kind in _FORMATS if re.search(kind.sign, text[:HEAD], re.M)), None)
+
+
+def read_series(text: str, kind: Format, source: str, run: int | None, span: range) -> Series:
+    """The samples among the lines of `span`. Names and units may stand outside it."""
     lines = text.split("\n")
-    if kind == "LAMMPS log":
-        return _lammps_log(lines, source, run)
+    if kind.read is None:
+        return _lammps_log(lines, source, run, span)
     if run is not None:
         raise ValueError(f"run = {run!r} does not apply to {source}: only a LAMMPS log has runs")
-    if kind == "GROMACS xvg":
-        return _gromacs(lines, source), "gromacs" if re.search("GROMACS|gmx", text[:HEAD]) else None
-    if kind == "Cassandra prp":
-        return _cassandra(lines, source), "cassandra"
-    return _lammps_averages(lines, source), None
+    kept = [x if k in span or x.lstrip()[:1] in ("#", "@") else "" for k, x in enumerate(lines)]
+    return kind.read(kept, source)
 
 
 def _samples(lines: list[str], headers: list[str], header_line: int, source: str) -> Rows:
@@ -46,61 +52,24 @@ def _samples(lines: list[str], headers: list[str], header_line: int, source: str
     return rows
 
 
-def _lammps_log(lines: list[str], source: str, run: int | None) -> tuple[Rows, str | None]:
-    starts = [
-        k
-        for k, line in enumerate(lines[:-1])
-        if line.split()[:1] == ["Step"]
-        or (k and re.match("Per MPI rank|Memory usage", lines[k - 1]))
-        if re.fullmatch(r"\s*[A-Za-z][\w\[\]/ \t]*", line)
-    ]
-    if not starts:
-        raise ValueError(
-            f"{source} has no thermo table; a LAMMPS log needs thermo_style one or custom, "
-            "with a line for each step"
-        )
-    ends = [
-        next((k for k in range(start, limit) if lines[k].startswith("Loop time")), limit)
-        for start, limit in zip(starts, [*starts[1:], len(lines)], strict=True)
-    ]
-    chosen = _chosen_run(run, starts, lines, source)
-    start, end = starts[chosen], ends[chosen]
-    body = lines[start + 1 : end]
-    messages = {
-        k for k, line in enumerate(body) if line.strip() and not looks_numeric(line.split()[0])
-    }
-    body = ["" if k in messages else line for k, line in enumerate(body)]
-    ending = [""] * (end < len(lines))
-    rows = _samples([""] * (start + 1) + body + ending, lines[start].split(), start + 1, source)
-    if messages:
-        first = start + 2 + min(messages)
-        rows.notes.append(f"Skipped {len(messages)} lines of messages, the first at line {first}.")
-    if end == len(lines):
+def _lammps_log(lines: list[str], source: str, run: int | None, span: range) -> Series:
+    chosen = lammps_log.choose_run(lines, span, run, source)
+    unfinished = chosen.end == len(lines) or not lines[chosen.end].startswith("Loop time")
+    lines = [*lines[:-1], ""] if chosen.end == len(lines) else lines  # it may be cut anywhere
+    found, others = lammps_log.samples(lines, chosen)
+    body = [found.get(k, "") if k in span else "" for k in range(chosen.start, chosen.end)]
+    layout = Layout(WHITESPACE, tuple(chosen.headers), chosen.start + 1, chosen.start + 1)
+    rows = read_rows("\n" * chosen.start + "\n".join(body), layout, source)
+    if others:
+        rows.notes.append(f"Skipped {len(others)} other lines, the first at line {others[0] + 1}.")
+    if unfinished:
         rows.notes.append("The run did not finish: it has no 'Loop time' line.")
-    styles = re.findall(
-        r"^\s*(?:units|Unit style\s*:)\s+([a-z]+)\b", "\n".join(lines[:start]), re.M
-    )
-    return rows, styles[-1] if styles else None
+    elif any(line.startswith("Minimization stats") for line in lines[chosen.end : chosen.end + 8]):
+        messages.warn(f"{source}, line {chosen.start + 1}: this is a minimization, not a state")
+    return Series(rows, chosen.units, chosen.certain, chosen.planar)
 
 
-def _chosen_run(run: int | None, starts: list[int], lines: list[str], source: str) -> int:
-    count = len(starts)
-    if run is None and count == 1:
-        return 0
-    if isinstance(run, numbers.Integral) and 1 <= abs(run) <= count:
-        return run - 1 if run > 0 else count + run
-    listed = "; ".join(
-        f"{k} at line {start + 1} ({' '.join(lines[start].split())})"
-        for k, start in enumerate(starts[:10], 1)
-    )
-    asked = "" if run is None else f", and no run {run!r}"
-    raise ValueError(
-        f"{source} is a LAMMPS log with {count} run{'s' * (count > 1)}{asked}: {listed}. Choose "
-        "one with --run (-1 is the last), and give --units and --discard to average it"
-    )
-
-
-def _lammps_averages(lines: list[str], source: str) -> Rows:
+def _lammps_averages(lines: list[str], source: str) -> Series:
     count = next((k for k, line in enumerate(lines) if line.strip()[:1] not in ("#", "")), 0)
     comments = [k for k in range(count) if lines[k].strip()]
     for k in comments:
@@ -111,10 +80,11 @@ def _lammps_averages(lines: list[str], source: str) -> Rows:
             )
     if not comments:
         raise ValueError(f"{source} has no rows of numbers below a header")
-    return _samples(lines, lines[comments[-1]].lstrip("# ").split(), comments[-1] + 1, source)
+    headers = lines[comments[-1]].lstrip("# ").split()
+    return Series(_samples(lines, headers, comments[-1] + 1, source))
 
 
-def _gromacs(lines: list[str], source: str) -> Rows:
+def _gromacs(lines: list[str], source: str) -> Series:
     settings = "\n".join(line for line in lines if line.startswith("@"))
     axes = dict(re.findall(r'^@\s*([xy])axis\s+label\s+"(.*)"', settings, re.M))
     if not axes.get("x", "Time").lower().startswith("time"):
@@ -132,20 +102,30 @@ def _gromacs(lines: list[str], source: str) -> Rows:
             f"{source}, line {marks[0] + 1}: a second data set begins; keep one a file"
         )
     first = next((k for k, line in enumerate(data) if line.strip()), 0)
-    return _samples(data, ["Time", *(legends or [axes.get("y", "")])], first, source)
+    rows = _samples(data, ["Time", *(legends or [axes.get("y", "")])], first, source)
+    return Series(rows, "gromacs" if re.search("GROMACS|gmx", "".join(lines[:first])) else None)
 
 
-def _cassandra(lines: list[str], source: str) -> Rows:
-    start = next((k for k, line in enumerate(lines) if re.match(_SIGNS["Cassandra prp"], line)), -1)
+def _cassandra(lines: list[str], source: str) -> Series:
+    start = next((k for k, line in enumerate(lines) if re.match(_CASSANDRA, line)), -1)
     if not 0 <= start < len(lines) - 2:
         raise ValueError(f"{source} has no rows of numbers below a header")
     headers = lines[start].lstrip("# ").split()
-    if not lines[start + 1].startswith("#"):
-        return _samples(lines, headers, start + 1, source)
+    below = lines[start + 1] if lines[start + 1].lstrip().startswith("#") else ""
     # Counts have no unit, so a unit belongs to the name that ends nearest above it.
     ends = [word.end() for word in re.finditer(r"[^#\s]+", lines[start])]
-    units = list(re.finditer(r"[^#\s]+", lines[start + 1]))
+    units = list(re.finditer(r"[^#\s]+", below))
     for k, unit in enumerate(units, 1):
         nearest = min(range(len(ends)), key=lambda k: abs(ends[k] - unit.end()))
         headers[k if len(units) == len(headers) - 1 else nearest] += f" {unit[0]}"
-    return _samples([*lines[: start + 1], "", *lines[start + 2 :]], headers, start + 1, source)
+    data = [*lines[: start + 1], "" if below else lines[start + 1], *lines[start + 2 :]]
+    return Series(_samples(data, headers, start + 1, source), "cassandra")
+
+
+_AVERAGES = r"^# (?:Time-averaged|Chunk-averaged|Histogrammed) data for fix"
+_FORMATS = (
+    Format("LAMMPS fix ave/time", _AVERAGES, _lammps_averages),
+    Format("LAMMPS log", r"^(?:LAMMPS \(\d|Per MPI rank|Memory usage per|Loop time of \d)", None),
+    Format("GROMACS xvg", r"^@\s*(?:title|xaxis|TYPE|s\d+ legend)\b", _gromacs),
+    Format("Cassandra prp", _CASSANDRA, _cassandra),
+)

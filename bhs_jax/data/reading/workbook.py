@@ -10,7 +10,7 @@ from typing import Any
 import fastexcel
 import polars as pl
 
-from bhs_jax._numerics import checks
+from bhs_jax._base import messages
 from bhs_jax.data.reading.frames import MOST_CELLS
 from bhs_jax.data.reading.layout import find_layout
 
@@ -68,7 +68,7 @@ def _chosen(names: list[str], sheet: str | int, source: str) -> str:
         return str(sheet)
     if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
         return names[int(sheet) - 1]
-    raise ValueError(f"{source} has no sheet {sheet!r}; {checks.suggestion(sheet, names)}")
+    raise ValueError(f"{source} has no sheet {sheet!r}; {messages.suggestion(sheet, names)}")
 
 
 def _as_text(book: Any, name: str, skip_hidden: bool = False) -> str:

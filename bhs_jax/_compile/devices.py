@@ -1,0 +1,94 @@
+"""Sharding of batches over JAX's devices, on one host or several."""
+
+import contextlib
+import contextvars
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+ROWS = "rows"
+_chosen: contextvars.ContextVar[tuple[Any, ...]] = contextvars.ContextVar("devices", default=())
+
+
+@contextlib.contextmanager
+def use_devices(devices: Sequence[Any] | str | None = None) -> Iterator[None]:
+    """Spread large batches of states, the rows of a fit and simulation replicas over `devices`.
+
+    Outside this block they spread over all the devices of this process.
+
+    Args:
+        devices: JAX devices, or a platform ("cpu", "gpu"). None means `jax.devices()`, which
+            after `jax.distributed.initialize` spans every host. Every process must then make
+            the same calls on the same data, and each gets the whole result.
+    """
+    if devices is None or isinstance(devices, str):
+        try:
+            devices = jax.devices(devices)
+        except RuntimeError:
+            found = ", ".join(sorted({device.platform for device in jax.devices()}))
+            raise ValueError(
+                f"JAX finds no {devices!r} device here, only: {found}. An NVIDIA GPU needs its "
+                "driver and the extra 'cuda' or 'cuda12' of bhs-jax"
+            ) from None
+    chosen: tuple[Any, ...] = tuple(devices)
+    local = [device for device in chosen if device.process_index == jax.process_index()]
+    if not local:
+        raise ValueError("devices must hold at least one device of this process")
+    token = _chosen.set(chosen)
+    # Naming even the usual device as the default would compile everything again.
+    moved = local[0] != jax.local_devices()[0] or jax.config.jax_default_device is not None  # type: ignore[attr-defined]
+    try:
+        with jax.default_device(local[0]) if moved else contextlib.nullcontext():
+            yield
+    finally:
+        _chosen.reset(token)
+
+
+def active_devices() -> tuple[Any, ...]:
+    return _chosen.get() or tuple(jax.local_devices())
+
+
+def row_mesh() -> Mesh:
+    """A one-axis mesh, named ROWS, of the active devices."""
+    return Mesh(np.array(active_devices()), (ROWS,))
+
+
+def pad_rows(array: Any, rows: int) -> np.ndarray:
+    """`array` lengthened to `rows` by repeating its last row, which keeps the padding valid."""
+    array = np.asarray(array)
+    missing = rows - len(array)
+    return np.concatenate([array, np.repeat(array[-1:], missing, axis=0)]) if missing else array
+
+
+def shard_rows(tree: Any) -> Any:
+    """Host arrays split along axis 0 over the devices, padded to a multiple of their number."""
+    count = len(active_devices())
+    padded = jax.tree.map(lambda leaf: pad_rows(leaf, -(-len(leaf) // count) * count), tree)
+    return place(padded, PartitionSpec(ROWS))
+
+
+def replicate(tree: Any) -> Any:
+    """Host arrays copied to every active device."""
+    return place(jax.tree.map(np.asarray, tree), PartitionSpec())
+
+
+def place(tree: Any, spec: PartitionSpec) -> Any:
+    if len(active_devices()) == 1:
+        return jax.device_put(tree)
+    split = NamedSharding(row_mesh(), spec)
+    return jax.tree.map(lambda a: jax.make_array_from_callback(a.shape, split, a.__getitem__), tree)
+
+
+def gather(tree: Any) -> Any:
+    """Whole NumPy copies of arrays that may be spread over devices and hosts."""
+
+    def whole(leaf: Any) -> np.ndarray:
+        if isinstance(leaf, jax.Array) and not leaf.is_fully_addressable:
+            leaf = multihost_utils.process_allgather(leaf, tiled=True)
+        return np.asarray(leaf)
+
+    return jax.tree.map(whole, tree)

@@ -1,0 +1,73 @@
+"""A reciprocal and logarithms whose derivatives share work, and which a CPU can vectorize."""
+
+import math
+from fractions import Fraction
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from bhs_jax._numerics.polynomials import horner
+
+# The [8/8] Padé approximant of ln(1 + f), whose error is under 1e-17 for 1 + f in [1/√2, √2].
+_DEGREE = 8
+_DENOMINATOR = [
+    Fraction(math.comb(_DEGREE, k) ** 2, math.comb(2 * _DEGREE, k)) for k in range(_DEGREE + 1)
+]
+_NUMERATOR = [
+    Fraction(sum(_DENOMINATOR[k - j] * Fraction((-1) ** j, j + 1) for j in range(k + 1)))
+    for k in range(_DEGREE)
+]
+_MANTISSA_BITS, _BIAS = 52, 1023
+_ONE, _ROOT_HALF, _TWO_TO_52 = np.array([1, 0.5**0.5, 2**52], np.float64).view(np.int64).tolist()
+
+
+@jax.custom_jvp
+def reciprocal(value: Array) -> Array:
+    return 1 / value
+
+
+@jax.custom_jvp
+def log(value: Array) -> Array:
+    return _log(value, value - 1) if jnp.result_type(value) == np.float64 else jnp.log(value)
+
+
+@jax.custom_jvp
+def log1p(value: Array) -> Array:
+    return _log(1 + value, value) if jnp.result_type(value) == np.float64 else jnp.log1p(value)
+
+
+@reciprocal.defjvp
+def _reciprocal_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    inverse = reciprocal(*primals)
+    return inverse, -(inverse * inverse) * tangents[0]
+
+
+@log.defjvp
+def _log_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return log(*primals), tangents[0] * reciprocal(*primals)
+
+
+@log1p.defjvp
+def _log1p_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # Written as a difference so that ln(1 - η) shares its reciprocal with 1 / (1 - η).
+    return log1p(*primals), tangents[0] * reciprocal(1 - -primals[0])
+
+
+@jax.jit
+def _log(value: Array, less_one: Array) -> Array:
+    """ln(value) in arithmetic alone; XLA 0.10 calls the C library once for each element.
+
+    With value = 2^k (1 + f), it is k ln 2 + ln(1 + f). The one division comes last, which makes
+    XLA store the result and not work it out again for each use.
+    """
+    bits = jax.lax.bitcast_convert_type(value, np.int64)
+    biased = (bits + (_ONE - _ROOT_HALF)) >> _MANTISSA_BITS
+    reduced = bits - ((biased - _BIAS) << _MANTISSA_BITS)
+    k = jax.lax.bitcast_convert_type(biased | _TWO_TO_52, np.float64) - (2.0**52 + _BIAS)
+    f = jnp.where(k == 0, less_one, jax.lax.bitcast_convert_type(reduced, np.float64) - 1)
+    below = horner([*map(float, _DENOMINATOR)], f)
+    above = k * math.log(2) * below + f * horner([*map(float, _NUMERATOR)], f)
+    edge = jnp.where(value == 0, -jnp.inf, jnp.where(value > 0, jnp.inf, jnp.nan))
+    return jnp.where((value > 0) & (value < jnp.inf), above, edge) / below

@@ -1,0 +1,131 @@
+"""The one table of quantities, which serves eval, fit, the reader, plots and help.
+
+It loads without JAX or NumPy, so that `bhs --help` stays quick.
+"""
+
+import enum
+import functools
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from bhs_jax import units
+
+
+class Range(NamedTuple):
+    test: Callable[[Any], Any]
+    words: str
+
+
+POSITIVE = Range(lambda v: v > 0, "> 0")
+NOT_NEGATIVE = Range(lambda v: v >= 0, ">= 0")
+BELOW_ONE = Range(lambda v: (v >= 0) & (v < 1), "in [0, 1)")
+FRACTION = Range(lambda v: (v >= 0) & (v <= 1), "a mole fraction, in [0, 1]")
+
+Family = enum.Enum("Family", ["STATE", "VIRIAL", "SATURATION", "BUBBLE", "MOLECULE", "OTHER"])
+STATE, VIRIAL, SATURATION, BUBBLE, MOLECULE, OTHER = Family
+CALCULATED = (STATE, VIRIAL, SATURATION, BUBBLE)
+VARIABLES = ("eta", "density", "pressure")  # any one of which fixes a state
+
+
+class Quantity(NamedTuple):
+    """What a column means."""
+
+    name: str
+    family: Family  # the calculation that yields it, or what else it tells of
+    attribute: str = ""  # of the result of that calculation
+    dimension: str | None = "number"  # a kind of unit in the reader's table
+    allowed: Range | None = None
+    spellings: str = ""  # of the headers that the reader renames, without case and punctuation
+    numbered: str | None = None  # if it has a column for each component or order, their spellings
+    pattern: str = ""  # of its columns' names, unless those are its own and the numbered ones
+    arguments: tuple[str, ...] = ()  # the columns that its method takes
+    label: str = ""
+
+
+_SPHERES = ("diameter_i", "diameter_j")
+# fmt: off
+QUANTITIES = {quantity.name: quantity for quantity in (
+    Quantity("eta", STATE, "eta", "number", BELOW_ONE, label="packing fraction η",
+        spellings="eta phi varphi packing packings packingfraction packfrac volumefraction"),
+    Quantity("density", STATE, "density", "density", NOT_NEGATIVE, "density densities dens rho "
+        "rhostar rhosigma3 numberdensity molardensity massdensity reduceddensity n/v"),
+    Quantity("pressure", STATE, "pressure", "pressure", None, "pressure pressures press pres p "
+        "pstar psigma3/epsilon reducedpressure cthermopress"),
+    Quantity("Z", STATE, "compressibility_factor", label="Z = P / ρkT", spellings="z zsim zmc zmd "
+        "zexp zfactor compressibilityfactor compressionfactor p/rhokt betap/rho pv/nkt pv/nrt "
+        "pv/rt p/rhort p/nkt betapv/n"),
+    Quantity("Z_parts", STATE, "compressibility_factor_parts", None, pattern=r"Z_(?!err$).+"),
+    Quantity("a_res", STATE, "residual_helmholtz", "potential"),
+    Quantity("a_res_parts", STATE, "residual_helmholtz_parts", None, pattern=r"a_res_(?!err$).+"),
+    Quantity("mu_res", STATE, "residual_chemical_potential", "potential", None, "mures muex "
+        "muexcess muresidual betamures betamuex mures/kt muex/kt residualchemicalpotential "
+        "excesschemicalpotential", numbered="mures muex betamures betamuex"),
+    Quantity("ln_phi", STATE, "ln_fugacity_coefficient", numbered=""),
+    Quantity("kappa_T", STATE, "isothermal_compressibility", "compressibility"),
+    Quantity("v_partial", STATE, "partial_molar_volume", "volume", numbered=""),
+    Quantity("u_res", STATE, "residual_energy", "potential"),
+    Quantity("h_res", STATE, "residual_enthalpy", "potential"),
+    Quantity("s_res", STATE, "residual_entropy", "entropy"),
+    Quantity("cv_res", STATE, "residual_isochoric_heat_capacity", "entropy"),
+    Quantity("cp_res", STATE, "residual_isobaric_heat_capacity", "entropy"),
+    Quantity("contact_value", STATE, "contact_value", arguments=_SPHERES,
+        spellings="contactvalue gcontact gsigma gij"),
+    Quantity("contact_value_derivative", STATE, "contact_value_derivative", arguments=_SPHERES),
+    Quantity("B2", VIRIAL, "", "virial", numbered="b", pattern=r"B([2-9]|[1-9]\d)"),
+    Quantity("vapor_pressure", SATURATION, "pressure", "pressure", POSITIVE,
+        "vaporpressure psat pvap ps pv saturationpressure"),
+    Quantity("liquid_density", SATURATION, "liquid.density", "density", POSITIVE,
+        "liquiddensity rholiq rholiquid rhol densityliquid densityliq densityl"),
+    Quantity("vapor_density", SATURATION, "vapor.density", "density", POSITIVE, "vapordensity "
+        "rhovap rhovapor rhov rhog rhogas gasdensity densityvapor densityvap densityv"),
+    Quantity("heat_of_vaporization", SATURATION, "heat_of_vaporization", "energy", POSITIVE,
+        "heatofvaporization enthalpyofvaporization hvap deltahvap dhvap deltavaph deltahv hv "
+        "latentheat"),
+    Quantity("bubble_pressure", BUBBLE, "pressure", "pressure", POSITIVE,
+        "bubblepressure pbub pbubble bubblepointpressure"),
+    Quantity("temperature", OTHER, "", "temperature", POSITIVE,
+        "temperature temp t tstar kt kt/epsilon reducedtemperature tsat cthermotemp"),
+    Quantity("x", OTHER, allowed=FRACTION, numbered="x molefraction", pattern=r"x_\d+"),
+    Quantity("diameter_i", OTHER, "", "length", NOT_NEGATIVE, "diameteri"),
+    Quantity("diameter_j", OTHER, "", "length", NOT_NEGATIVE, "diameterj"),
+    Quantity("S2", OTHER, spellings="s2 orderparameter"),
+    Quantity("molar_mass", OTHER, "", "molar mass", None, "molarmass mw molecularweight"),
+    Quantity("weight", OTHER, spellings="weight"),
+    Quantity("molecule", MOLECULE, "", None, None, "molecule molecules"),
+    Quantity("m", MOLECULE, spellings="m chainlength segments", numbered="m"),
+    Quantity("bond_length", MOLECULE, "", "length", None, "bondlength"),
+    Quantity("sigma", MOLECULE, "", "length", numbered="sigma", pattern=r"sigma_\d+"),
+)}
+# fmt: on
+PROPERTIES = [q.name for q in QUANTITIES.values() if q.family is STATE and not q.arguments]
+FITTABLE = [q.name for q in QUANTITIES.values() if q.family in CALCULATED]
+SATURATED = [q.name for q in QUANTITIES.values() if q.family is SATURATION]
+VECTORS = [q.name for q in QUANTITIES.values() if q.numbered is not None and q.family is not VIRIAL]
+# By dimension, the name and the size of the unit in which a real fluid is shown.
+LAB_UNITS: dict[Any, tuple[str, float]] = {
+    "temperature": ("K", units.kelvin),
+    "pressure": ("bar", units.bar),
+    "density": ("mol/L", units.mole_per_liter),
+    "energy": ("kJ/mol", units.kilojoule_per_mole),
+}
+
+
+@functools.lru_cache(maxsize=4096)
+def meaning(column: str) -> Quantity:
+    """The quantity that a column holds. One that is not in the table has no dimension."""
+    for quantity in QUANTITIES.values():
+        pattern = quantity.pattern or quantity.name + r"(_\d+)?" * (quantity.numbered is not None)
+        if re.fullmatch(pattern, column):
+            return quantity
+    return Quantity(column, OTHER, dimension=None)
+
+
+def dimension(column: str) -> str | None:
+    """The kind of unit of a numeric column of the table, or of its error."""
+    return meaning(column.removesuffix("_err")).dimension
+
+
+def number(column: str) -> int:
+    """The component, from 1, of a column such as mu_res_2; the order of one such as B3."""
+    return int(column[len(column.rstrip("0123456789")) :] or 1)

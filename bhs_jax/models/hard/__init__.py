@@ -1,0 +1,1 @@
+"""Theories of molecules that only repel."""

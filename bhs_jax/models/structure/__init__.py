@@ -1,0 +1,1 @@
+"""Pair structure and potential integrals, for the perturbation theories."""

@@ -1,0 +1,1 @@
+"""The search: problem -> tracing, predictor -> compiled_loop -> descent -> objective."""

@@ -1,0 +1,1 @@
+"""From an optimum to its errors, refits and curves."""

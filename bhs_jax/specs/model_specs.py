@@ -1,0 +1,233 @@
+"""A model as plain data: its short name, and the arguments of its constructor."""
+
+import dataclasses
+import itertools
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bhs_jax._base import checks, messages
+from bhs_jax.data.columns import columns_of
+from bhs_jax.data.table import Table
+from bhs_jax.geometry.body import Body
+from bhs_jax.models.base import Model, as_model
+from bhs_jax.models.correction import Corrected
+from bhs_jax.molecules.molecule import Molecule
+from bhs_jax.specs import arguments, molecule_specs
+from bhs_jax.specs.paths import Index, ParameterPath
+from bhs_jax.specs.registry import MODELS, Entry
+
+CORRECTION = "correction"
+_SHAPED = ("molecules", "bodies", "cores")
+_NOT_ADJUSTABLE = ("n", "arms", "bonds", "powers", "seed")
+
+
+def model_name(text: Any) -> str:
+    """The short name that `text` spells, in any case and with or without hyphens."""
+    bare = str(text).lower().replace("-", "").replace("_", "")
+    spelled = [name for name in MODELS if name.replace("-", "") == bare]
+    return spelled[0] if spelled else messages.one_of("model", text, MODELS)
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelSpec:
+    """What a model file holds.
+
+    Attributes:
+        name: a key of MODELS.
+        parameters: numbers, text, lists and molecule specs. Any value may be {"column": name},
+            to be taken from each row of the data. The entry "correction" holds the arguments
+            of `Corrected`. A path such as "molecules.0.diameters.1" names a value within.
+        fit: the file's [fit] table: `free`, a list of paths, and `bounds`, path -> [low, high].
+    """
+
+    name: str
+    parameters: dict[str, Any]
+    fit: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def checked(
+        cls, name: Any, parameters: Mapping[str, Any], fit: Any = None, folder: Path = Path()
+    ) -> "ModelSpec":
+        """A spec with its keys checked, its defaults filled in and its molecule text parsed."""
+        name, given = model_name(name), {k: _plain(v) for k, v in parameters.items()}
+        correction = given.pop(CORRECTION, None)
+        values = arguments.completed(MODELS[name].kind, given, f"model {name}")
+        for key in set(_SHAPED) & set(values):
+            if not arguments.column_of(values[key]):
+                values[key] = molecule_specs.read_specs(values[key], folder)
+        if correction is not None:
+            arguments.check_keys(correction, ("coefficients", "powers", "weights"), CORRECTION)
+            zeros = [0.0] * np.size(correction.get("powers", [1, 2, 3]))
+            values[CORRECTION] = {"coefficients": zeros, **correction}
+        return cls(name, values, _checked_fit(fit or {}))
+
+    @classmethod
+    def of(cls, model: Model) -> "ModelSpec":
+        """The spec from which `build` makes this very model."""
+        correction = {}
+        model = as_model(model)
+        if isinstance(model, Corrected):
+            correction[CORRECTION] = _constructor_values(model, skip="model")
+            model = model.model
+        kind = type(model)
+        names = [name for name, entry in MODELS.items() if entry.kind is kind]
+        if not names:
+            raise ValueError(
+                f"a model file runs no code, so it holds a built-in model with at most one "
+                f"correction, not this {kind.__name__}; store its fit with FitResult.save"
+            )
+        return cls(names[0], _constructor_values(model) | correction)
+
+    @property
+    def entry(self) -> Entry:
+        return MODELS[self.name]
+
+    @property
+    def columns(self) -> list[str]:
+        """The data columns that `build` reads from its row."""
+        return arguments.referenced_columns(self.parameters)
+
+    def for_columns(self, columns: Collection[str]) -> "ModelSpec":
+        """The spec with what it lacks taken from the usual columns: m, m_1, m_2 or molecule."""
+        lengths = ["m"] if "m" in columns else [f"m_{k}" for k in range(1, len(columns) + 1)]
+        chains = [{arguments.COLUMN: name} for name in lengths if name in columns]
+        found: dict[str, Any] = {}
+        for key in arguments.missing(self.entry.kind, self.parameters):
+            if key == "segments" and chains:
+                found[key] = chains[0] if len(chains) == 1 else chains
+            elif key in _SHAPED and "molecule" in columns:
+                found[key] = {arguments.COLUMN: "molecule"}
+            elif key in _SHAPED and chains:
+                found[key] = [{"type": "chain", "n": n, "diameter": 1.0} for n in chains]
+        return dataclasses.replace(self, parameters=self.parameters | found)
+
+    def warn_of_ignored_columns(self, table: Table, told: Collection[str] = ()) -> None:
+        """Of those that would describe the model, but differ from the value that it has instead."""
+        values = {path.word: value for path, value in self.adjustable().items()}
+        if not self.columns:
+            lengths = np.ravel(values.get("segments", np.nan))
+            values |= dict(zip(columns_of("m", table), itertools.cycle(lengths), strict=False))
+            values["molecule"] = None
+        for name in (name for name in table if name in values.keys() - {*self.columns, *told}):
+            if np.size(values[name]) > 1 or np.any(table[name] != values[name]):
+                messages.warn(
+                    f"the column {name!r} of {table.source} is ignored: the model that was given "
+                    "serves every row"
+                )
+
+    def adjustable(self) -> dict[ParameterPath, Any]:
+        """Every number or list of numbers that a fit could vary."""
+        return dict(_numbers_within(self.parameters, ParameterPath()))
+
+    def path(self, name: str) -> ParameterPath:
+        """The full path that `name` is, or is the unique end of: "diameters.1", "diameter"."""
+        asked, known = ParameterPath.parse(name), self.adjustable()
+        size = len(asked)
+        while size > 1 and isinstance(asked[size - 1], Index) and asked[:size] not in known:
+            size -= 1
+        stem = ParameterPath(asked[:size])
+        matches = [stem] if stem in known else [path for path in known if path[-size:] == stem]
+        if len(matches) > 1:
+            listed = ", ".join(map(str, matches))
+            raise ValueError(f"{name!r} could be any of {listed}; give the whole path")
+        if not matches:
+            choices = messages.suggestion(stem, map(str, known)) if known else "it has none"
+            raise ValueError(f"model {self.name} has no adjustable number {name!r}; {choices}")
+        path = ParameterPath(matches[0] + asked[size:])
+        path.find(self.parameters)
+        return path
+
+    def with_values(self, values: Mapping[ParameterPath, Any]) -> "ModelSpec":
+        """A copy with new values, which may be traced."""
+        parameters = arguments.filled_from(None, self.parameters)
+        for path, value in values.items():
+            holder = path.find(parameters, up=1)
+            holder[path[-1]] = value if checks.is_traced(value) else _plain(value)
+        return dataclasses.replace(self, parameters=parameters)
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "ModelSpec":
+        """A copy with values for data columns that it refers to, or for the ends of paths."""
+        row = {name: {arguments.COLUMN: name} for name in self.columns}
+        nested = {step for path in self.adjustable() for step in path}
+        paths = {name: value for name, value in settings.items() if name not in row}
+        for name in paths:
+            if ParameterPath.parse(name)[0] not in nested:
+                known = [*arguments.parameters_of(self.entry.kind), *row]
+                arguments.check_keys({name: None}, known, f"model {self.name}")
+        filled = arguments.filled_from(row | dict(settings), self.parameters)
+        spec = ModelSpec.checked(self.name, filled, self.fit)
+        return spec.with_values({spec.path(name): value for name, value in paths.items()})
+
+    def build(self, row: Mapping[str, Any] | None = None) -> Model:
+        """The model, with references to columns filled in from `row`."""
+        kind = self.entry.kind
+        if absent := arguments.missing(kind, self.parameters):
+            raise ValueError(f"model {self.name} needs {' and '.join(absent)}: {_how(absent[0])}")
+        for key, value in self.parameters.items():
+            for column in arguments.referenced_columns(value):
+                if row is None or column not in row:
+                    raise ValueError(
+                        f"model {self.name} takes {key} from the data column {column!r}, which "
+                        f"is not here: {_how(key)}"
+                    )
+        values = arguments.filled_from(row, self.parameters)
+        correction = values.pop(CORRECTION, None)
+        for key in set(_SHAPED) & set(values):
+            values[key] = _shapes(key, values[key])
+        model = kind(**values)
+        return model if correction is None else Corrected(model, **correction)
+
+
+def _how(key: str) -> str:
+    option = {"molecules": "--molecule", "bodies": "--molecule", "segments": "--segments"}
+    return f"give {option.get(key, f'--set {key}=...')} to the command, or {key}= to load_model"
+
+
+def _shapes(key: str, value: Any) -> list[Any]:
+    if not isinstance(value, list):
+        value = molecule_specs.read_specs(str(value))
+    build = molecule_specs.build_molecule if key == "molecules" else molecule_specs.build_body
+    return [build(spec) for spec in value]
+
+
+def _checked_fit(fit: Any) -> dict[str, Any]:
+    arguments.check_keys(fit, ("free", "bounds"), "fit")
+    free, bounds = fit.get("free", []), fit.get("bounds", {})
+    if not isinstance(free, list) or not all(isinstance(path, str) for path in free):
+        raise ValueError(f'fit.free must be a list of names, such as ["diameter"], not {free!r}')
+    if not isinstance(bounds, dict) or not all(
+        checks.as_floats(f"fit.bounds of {path}", pair).shape == (2,)
+        for path, pair in bounds.items()
+    ):
+        raise ValueError(f'fit.bounds must hold entries like "diameter" = [0.5, 2], not {bounds!r}')
+    return dict(fit)
+
+
+def _constructor_values(model: Model, skip: str = "") -> dict[str, Any]:
+    names = [name for name in arguments.parameters_of(type(model)) if name != skip]
+    values = {name: getattr(model, name) for name in names}
+    return {name: _plain(value) for name, value in values.items() if value is not None}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Molecule | Body):
+        return molecule_specs.describe(value)
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _is_numeric(value: Any) -> bool:
+    if isinstance(value, list):
+        return bool(value) and all(map(_is_numeric, value))
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _numbers_within(value: Any, above: ParameterPath) -> Iterator[tuple[ParameterPath, Any]]:
+    for key, child in arguments.children(value):
+        path = ParameterPath((*above, Index(key) if isinstance(value, list) else key))
+        if key not in _NOT_ADJUSTABLE:
+            yield from [(path, child)] if _is_numeric(child) else _numbers_within(child, path)

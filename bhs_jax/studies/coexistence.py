@@ -1,0 +1,38 @@
+"""The coexistence curves of a pure fluid, up to its critical point."""
+
+from typing import Any
+
+import numpy as np
+
+from bhs_jax._base import messages
+from bhs_jax.data.columns import calculated
+from bhs_jax.data.quantities import SATURATED
+from bhs_jax.models.base import Model
+from bhs_jax.thermo.equilibria.critical import critical_point
+from bhs_jax.thermo.equilibria.saturation import require_pure, saturation
+
+_OF_CRITICAL = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.96, 0.98, 0.99, 0.999)
+
+
+def coexistence_curves(
+    model: Model, vapor_model: Model | None, temperatures: list[float]
+) -> tuple[dict[str, Any], dict[str, float] | None]:
+    """The curves, and the critical point unless two theories are paired, which have none."""
+    require_pure(model.n_components)
+    top = None if temperatures and vapor_model is not None else critical_point(model)
+    grid = np.array(temperatures)
+    if top and not temperatures:
+        grid = float(top.temperature) * np.array(_OF_CRITICAL)
+    found = saturation(model, grid, vapor_model=vapor_model, strict=bool(temperatures))
+    solved = np.asarray(found.converged)
+    if not solved.any():
+        raise ValueError("no equilibrium was found in the default range; give --temperature")
+    if not solved.all():
+        listed = ", ".join(f"{value:.6g}" for value in grid[~solved])
+        messages.warn(f"no equilibrium at temperature {listed}; left out")
+    curves = {"temperature": grid} | {name: calculated(found, name)[name] for name in SATURATED}
+    curves = {name: np.asarray(values)[solved] for name, values in curves.items()}
+    if not top or vapor_model is not None:
+        return curves, None
+    critical = {"temperature": top.temperature, "pressure": top.pressure(), "density": top.density}
+    return curves, {name: float(value) for name, value in critical.items()}

@@ -1,0 +1,173 @@
+"""From a table of states to a table of properties, with each bad row flagged."""
+
+import contextlib
+import functools
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from bhs_jax._base import messages
+from bhs_jax._compile.devices import pad_rows
+from bhs_jax.data import columns
+from bhs_jax.data.quantities import PROPERTIES, VARIABLES
+from bhs_jax.data.table import Table
+from bhs_jax.models.base import Model
+from bhs_jax.specs.model_specs import ModelSpec
+from bhs_jax.thermo.prepared import prepare
+from bhs_jax.thermo.state import State
+
+OK = "ok"
+_MOST_MODELS = 64  # in one table; more than that are traced, where the model allows it
+_TRACED_ROWS = 4096
+
+
+def property_names(names: Sequence[str]) -> list[str]:
+    spellings = {name.lower(): name for name in PROPERTIES}
+    spelled = (spellings.get(name.strip().lower(), name) for name in names)
+    return list(dict.fromkeys(messages.one_of("property", name, PROPERTIES) for name in spelled))
+
+
+def evaluate_states(
+    spec: ModelSpec, states: dict[str, Any], names: Sequence[str], phase: str
+) -> dict[str, Any]:
+    """The states and their properties. A bad state raises ValueError."""
+    model, variables = spec.build(), {name: states[name] for name in VARIABLES if name in states}
+    if len(variables) != 1:
+        raise ValueError("give one of --eta, --density and --pressure, or a file of states")
+    _require_temperature(spec, states)
+    fractions = [states[name] for name in columns.columns_of("x", states)]
+    x = np.stack(fractions, axis=-1) if fractions else None
+    state = State(model, **variables, x=x, temperature=states.get("temperature", 1.0), phase=phase)
+    return states | _properties(state, [name for name in names if name not in states])
+
+
+class TableEvaluator:
+    """Evaluates one model on the pieces of a file, which have the columns of the `first`."""
+
+    def __init__(
+        self, spec: ModelSpec, first: Table, given: str | None, names: Sequence[str], phase: str
+    ) -> None:
+        _require_temperature(spec, first)
+        given = given or next((name for name in VARIABLES if name in first), "eta")
+        self.given = messages.one_of("--given", given, VARIABLES)
+        self._spec, self._phase = spec.for_columns(first), phase
+        first.require(self.given, *self._spec.columns)
+        self._spec.warn_of_ignored_columns(first)
+        self._names = [name for name in names if name != given]
+        self._results: list[str] = []
+        self._model = functools.lru_cache(_MOST_MODELS)(self._build)
+        self._traced = jax.jit(jax.vmap(lambda row: self._evaluate(self._spec.build(row), row)))
+
+    def __call__(self, table: Table, faults: Mapping[int, str]) -> dict[str, np.ndarray]:
+        """The table's columns, the properties, and `status`: "ok", or what is wrong in that row.
+
+        A property whose name the table has already gets the ending `_model`.
+        """
+        results = {name: np.full(table.n_rows, np.nan) for name in self._results}
+        causes: list[tuple[Any, str]] = []
+        for rows, found in self._by_model(table):
+            if isinstance(found, str):
+                causes.append((rows, found))
+                continue
+            for name, values in found.items():
+                if name not in results:
+                    results[name] = np.full(table.n_rows, np.nan)
+                results[name][rows] = values
+        if not results:
+            raise ValueError(f"{table.source}: {causes[0][1]}")
+        self._results = list(results)
+        bad = functools.reduce(np.logical_or, map(np.isnan, results.values()))
+        del results[""]
+        results["status"] = _status(bad, table, self.given, [*causes, *faults.items()])
+        return dict(table) | {_unused(name, table): values for name, values in results.items()}
+
+    def _by_model(self, table: Table) -> Iterator[tuple[Any, Any]]:
+        """Rows, each time with their properties or with what is wrong with them."""
+        names = self._spec.columns
+        if not names:
+            yield from self._rows(table, slice(None), self._model())
+            return
+        numeric = all(table[name].dtype.kind == "f" for name in names)
+        if numeric and len(columns.distinct([table[name] for name in names])[0]) > _MOST_MODELS:
+            # A column may fix the model's structure, as the number of spheres does.
+            with contextlib.suppress(jax.errors.JAXTypeError):
+                yield from self._rows(table, slice(None), None)
+                return
+        for rows in columns.groups(table, names):
+            try:
+                model = self._model(*table._row(rows[0], names).values())
+                yield from self._rows(table, rows, model)
+            except ValueError as error:
+                yield rows, str(error)
+
+    def _rows(self, table: Table, rows: Any, model: Model | None) -> Iterator[tuple[Any, Any]]:
+        """As `_by_model`, for rows that share a model or, with None, that each build their own."""
+        own = table if isinstance(rows, slice) else table._take(rows)
+        row = {name: own._floats(name) for name in (self.given, "temperature") if name in own}
+        if model is None:
+            row |= {name: own[name] for name in self._spec.columns}
+            one = {name: values[0] for name, values in row.items()}
+            count = len(jax.eval_shape(lambda r: np.zeros(self._spec.build(r).n_components), one))
+        else:
+            count = prepare(model).n_components
+        if count > 1 or columns.columns_of("x", own):
+            row["x"], found = columns.composition(own, count)
+            for check in (check for check in reversed(found) if not check.ok.all()):
+                row["x"][~check.ok] = np.nan
+                cause = f"x is not a composition: {check.what} must be {check.allowed}"
+                yield np.arange(table.n_rows)[rows][~check.ok], cause
+        if model is not None:
+            yield rows, self._evaluate(model, row)
+            return
+        for start in range(0, own.n_rows, _TRACED_ROWS):
+            part = slice(start, start + _TRACED_ROWS)
+            found = self._traced({n: pad_rows(v[part], _TRACED_ROWS) for n, v in row.items()})
+            yield part, {name: np.asarray(v)[: own.n_rows - start] for name, v in found.items()}
+
+    def _build(self, *cells: Any) -> Model:
+        return self._spec.build(dict(zip(self._spec.columns, cells, strict=True)))
+
+    def _evaluate(self, model: Model, row: Mapping[str, Any]) -> dict[str, Any]:
+        given = {name: row[name] for name in (self.given, "x", "temperature") if name in row}
+        state = State(model, **given, phase=self._phase, strict=False)
+        # The unnamed column marks the bad rows, whatever else was asked for.
+        return OrderedDict({"": state.density, **_properties(state, self._names)})
+
+
+def _properties(state: State, names: Sequence[str]) -> dict[str, Any]:
+    return {k: v for name in names for k, v in columns.calculated(state, name).items()}
+
+
+def _require_temperature(spec: ModelSpec, available: Mapping[str, Any]) -> None:
+    if spec.entry.thermal and "temperature" not in available:
+        raise ValueError(f"model {spec.name} needs --temperature, or a column of that name")
+
+
+def _unused(name: str, table: Table) -> str:
+    return _unused(f"{name}_model", table) if name in table else name
+
+
+def _status(bad: np.ndarray, table: Table, given: str, causes: list[tuple[Any, str]]) -> np.ndarray:
+    if not bad.any():
+        return np.full(len(bad), OK)
+    row = {name: table._floats(name) for name in ("temperature", given) if name in table}
+    value = row[given]
+    general = {
+        "eta": "the model is not defined here",
+        "density": "eta reaches 1, or the model is not defined here",
+        "pressure": "the model has no such root at this pressure",
+    }
+    # From the vaguest to the most exact, since a later cause replaces an earlier one.
+    tests: list[tuple[Any, str]] = [(bad, general[given])]
+    if "temperature" in row:
+        tests.append((row["temperature"] <= 0, "temperature is not positive"))
+    tests.append(((value >= 1) & (given == "eta"), "eta is not below 1"))
+    tests.append((value < 0, f"{given} is negative"))
+    tests += [(~np.isfinite(v), f"{name} is not a finite number") for name, v in row.items()]
+    status = np.full(len(bad), OK, object)
+    for rows, cause in [*((bad & test, cause) for test, cause in tests), *causes]:
+        status[rows] = cause
+    return status

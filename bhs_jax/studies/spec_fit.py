@@ -1,0 +1,152 @@
+"""Fitting a model that is given as plain data: which of its numbers are free, within what."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bhs_jax._base import messages
+from bhs_jax.data.columns import varies
+from bhs_jax.data.quantities import MOLECULE, meaning
+from bhs_jax.data.table import Table
+from bhs_jax.models.base import Model
+from bhs_jax.regression.parameters import Parameter
+from bhs_jax.specs import arguments
+from bhs_jax.specs.model_specs import CORRECTION, ModelSpec
+from bhs_jax.specs.paths import ParameterPath, nested
+from bhs_jax.specs.registry import LEAST, POSITIVE
+
+_SIZES = ("diameter", "diameters")
+
+
+class SpecFit:
+    """A spec, completed from the columns of each table, with some of its numbers free.
+
+    Args:
+        free: paths or their ends; by default those of the spec's [fit] table, or the usual ones.
+        fixed: paths to take out of these.
+        bounds: path -> (lower, upper), beside those of the [fit] table.
+    """
+
+    def __init__(
+        self,
+        spec: ModelSpec,
+        tables: Sequence[Table],
+        free: Sequence[str] = (),
+        fixed: Sequence[str] = (),
+        bounds: Mapping[str, Any] | None = None,
+    ) -> None:
+        spec = _with_one_binary_parameter(spec)
+        self._given, self._tables = spec, tables
+        self.specs = [spec.for_columns(table) for table in tables]
+        self._spec = max(self.specs, key=lambda own: len(own.adjustable()))
+        self._starts = self._spec.adjustable()
+        masks = {path: np.zeros(np.shape(value), bool) for path, value in self._starts.items()}
+        chosen = free or spec.fit.get("free") or self._usual()
+        for names, flag in ((chosen, True), (fixed, False)):
+            for path, index in map(self._element, names):
+                masks[path][index] = flag
+        self.free = {path: mask for path, mask in masks.items() if mask.any()}
+        if not self.free:
+            raise ValueError(self._nothing_free(bool(chosen)))
+        self._bounds = {**spec.fit.get("bounds", {}), **(bounds or {})}
+        for name in self._bounds:
+            path, index = self._element(name)
+            if path not in self.free and name in (bounds or ()):
+                raise ValueError(f"{name} has bounds but is not free; add --free {name}")
+            if not masks[path][index].any():
+                messages.warn(f"the bounds of {name} are ignored: it is not free")
+        self.params = nested({path: self._parameter(path) for path in self.free})
+        self.held = [str(path) for path in self._starts if path not in self.free]
+        for own, table in zip(self.specs, tables, strict=True):
+            _check_columns(own, table)
+
+    def build(self, index: int, params: Any, row: Any) -> Model:
+        """The model for a row of table `index`."""
+        return self._with(self.specs[index], params).build(row)
+
+    def fitted(self, params: Any) -> ModelSpec:
+        """The spec to save. A column that the command chose is filled in if it never varies."""
+        free = [
+            str(ParameterPath((*path, *index)))
+            for path, mask in self.free.items()
+            for index in ([[]] if mask.all() else np.argwhere(mask).tolist())
+        ]
+        bounds = {name: [float(end) for end in pair] for name, pair in self._bounds.items()}
+        spec = self._with(self._spec, params)
+        constant = {}
+        for name in set(spec.columns) - set(self._given.columns):
+            cells = {cell for table in self._tables for cell in np.unique(table.get(name, ""))}
+            if len(cells) == 1:
+                constant[name] = np.asarray(cells.pop()).item()
+        spec = spec.with_settings(constant) if constant else spec
+        return replace(spec, fit={"free": free, **({"bounds": bounds} if bounds else {})})
+
+    def _with(self, spec: ModelSpec, params: Any) -> ModelSpec:
+        known = spec.adjustable()
+        return spec.with_values({path: path.find(params) for path in self.free if path in known})
+
+    def _element(self, name: str) -> tuple[ParameterPath, tuple[int, ...]]:
+        """The array that a name is in, and its index there."""
+        full = self._spec.path(name)
+        path = next(path for path in self._starts if full[: len(path)] == path)
+        return path, full[len(path) :]
+
+    def _parameter(self, path: ParameterPath) -> Parameter:
+        start = np.array(self._starts[path], float)
+        lower = np.minimum(LEAST.get(path.word, -np.inf), start)
+        lower, upper = np.array(lower), np.full(start.shape, np.inf)
+        for name, (low, high) in self._bounds.items():
+            own, index = self._element(name)
+            if own == path:
+                lower[index] = low if low > -np.inf else lower[index]
+                upper[index] = high
+        held = ~self.free[path]
+        lower, upper = np.where(held, -np.inf, lower), np.where(held, np.inf, upper)
+        positive = (path.word in POSITIVE) & (start > 0)
+        return Parameter(start, lower=lower, upper=upper, positive=positive, fixed=held)
+
+    def _usual(self) -> list[str]:
+        if CORRECTION in self._spec.parameters:
+            return [f"{CORRECTION}.coefficients"]
+        entry, usual = self._spec.entry, self._spec.entry.free.split()
+        if entry.thermal and any("x_1" in table for table in self._tables):
+            return [entry.binary] * (np.ndim(self._spec.parameters.get(entry.binary, [])) == 0)
+        # Z against eta is blind to the scale of length.
+        blind = all("eta" in table and "pressure" not in table for table in self._tables)
+        words = usual if usual or blind else _SIZES
+        return [str(path) for path in self._starts if path[-1] in words]
+
+    def _nothing_free(self, all_fixed: bool) -> str:
+        if all_fixed:
+            return "--fix leaves no parameter free"
+        listed = f"any of {', '.join(map(str, self._starts))} with --free, or " * bool(self._starts)
+        return (
+            f"say what to fit in model {self._spec.name}: free {listed}a correction to Z with "
+            "--correction 1,2,3"
+        )
+
+
+def _with_one_binary_parameter(spec: ModelSpec) -> ModelSpec:
+    """A binary's symmetric matrix as its one number, which is there to be freed even if unset."""
+    parameters, name = dict(spec.parameters), spec.entry.binary
+    value = parameters.get(name, 0.0)  # of k_ij; a spec always has its k12
+    if name and 2 in [len(np.atleast_1d(parameters.get(key, ()))) for key in (name, "sigma")]:
+        parameters[name] = value[0][1] if np.shape(value) == (2, 2) else value
+    return replace(spec, parameters=parameters)
+
+
+def _check_columns(spec: ModelSpec, table: Table) -> None:
+    table.require(*spec.columns, *["temperature"] * spec.entry.thermal)
+    absent = arguments.missing(spec.entry.kind, spec.parameters)
+    if "segments" in absent and not spec.entry.thermal:
+        raise ValueError(
+            f"{table.source} has no column 'm' for the chain length; its columns are "
+            f"{', '.join(table)}. Give --segments M, or --column m=HEADER"
+        )
+    if absent:
+        spec.build()  # which says how to supply them
+    # The fit's own result tells of a molecule that changes from row to row.
+    told = [n for n in table if meaning(n).family is MOLECULE and varies(table[n])]
+    spec.warn_of_ignored_columns(table, () if spec.columns else told)

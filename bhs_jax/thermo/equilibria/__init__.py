@@ -1,0 +1,1 @@
+"""Phase equilibria: a file for each public function, with its solver."""

@@ -1,0 +1,30 @@
+"""What the phase-equilibrium functions share: their inputs, their States and their failures."""
+
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from bhs_jax.models.base import Model
+from bhs_jax.thermo.state import State
+
+
+class Result(eqx.Module):
+    """A pytree that prints its numbers, and not only their shapes."""
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=6, edgeitems=2):
+            return eqx.tree_pformat(self, short_arrays=False)
+
+
+def solved_state(model: Model, t: Any, density: Any, pressure: Any, x: Any, strict: bool) -> State:
+    """A State whose density and pressure are both known, so that nothing is solved again."""
+    return State.tree_unflatten(("pressure", strict, x.ndim), (model, t, density, x, pressure))
+
+
+def require_attraction(model: Model, lacks: str) -> None:
+    if model.purely_repulsive:
+        raise ValueError(
+            f"{type(model).__name__} is a hard-body model: without attraction it has no "
+            f"vapor-liquid transition, and so no {lacks}"
+        )

@@ -1,0 +1,263 @@
+"""Vapor-liquid equilibrium of a pure fluid."""
+
+from typing import Any, NamedTuple, NoReturn
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Scalar
+
+from bhs_jax._base import Numbers, checks
+from bhs_jax._compile.batching import STATES_AT_ONCE, map_states
+from bhs_jax.models.base import Fractions, Model, PerComponent, as_model, block_size
+from bhs_jax.thermo import conditions, properties
+from bhs_jax.thermo.equilibria import results
+from bhs_jax.thermo.equilibria.critical import estimate_critical_temperature
+from bhs_jax.thermo.isotherm import Point, has_loop, isotherm_of, softest_point
+from bhs_jax.thermo.prepared import prepare
+from bhs_jax.thermo.state import PerState, State
+
+_MOST_STEPS = 60
+
+
+class Saturation(results.Result):
+    """A pure liquid and its vapor in equilibrium, as `saturation` returns them.
+
+    Attributes:
+        temperature: kT, in the model's unit of energy.
+        pressure: the vapor pressure, in energy per L³.
+        liquid: the saturated liquid.
+        vapor: the saturated vapor.
+    """
+
+    temperature: PerState
+    pressure: PerState
+    liquid: State
+    vapor: State
+
+    @property
+    def heat_of_vaporization(self) -> PerState:
+        """H of the vapor less H of the liquid, in energy per molecule."""
+        return self.temperature * (self.vapor.residual_enthalpy() - self.liquid.residual_enthalpy())
+
+    @property
+    def converged(self) -> Bool[Array, "*batch"]:
+        """For each temperature, whether two distinct phases were found."""
+        return ~jnp.isnan(self.pressure)
+
+
+class Coexistence(NamedTuple):
+    pressure: Scalar
+    liquid_density: Scalar
+    vapor_density: Scalar
+
+
+def saturation(
+    model: Model, temperature: Numbers, *, vapor_model: Model | None = None, strict: bool = True
+) -> Saturation:
+    """The coexisting liquid and vapor of a pure fluid. It needs no starting guess.
+
+    Args:
+        model: a theory of one component, with attraction.
+        temperature: kT below the critical temperature; a number or an array.
+        vapor_model: another theory for the vapor, such as a virial series to go with a theory
+            of the liquid. By default `model` describes both phases.
+        strict: raise ValueError for a temperature that has no equilibrium. If false, and always
+            under `jit`, that state alone is NaN and `converged` is false there.
+    """
+    ready = prepare(model if vapor_model is None else _TwoTheories(model, vapor_model))
+    require_pure(ready.n_components)
+    if strict:
+        results.require_attraction(model, "saturation")
+    temperature, x = conditions.state_arrays(temperature=temperature, x=[1.0])
+    pressure, liquid, vapor = map_states(_saturation, ready, [temperature], x)
+    if conditions.must_explain(strict, pressure):
+        _explain(model, temperature, pressure, paired=vapor_model is not None)
+    vapor_model = model if vapor_model is None else vapor_model
+    return Saturation(
+        jnp.asarray(temperature),
+        pressure,
+        results.solved_state(model, temperature, liquid, pressure, x, strict),
+        results.solved_state(vapor_model, temperature, vapor, pressure, x, strict),
+    )
+
+
+def require_pure(count: int) -> None:
+    if count > 1:
+        raise ValueError(
+            f"saturation is for a pure fluid, but the model has {count} components; "
+            "a mixture has a bubble_point and a dew_point"
+        )
+
+
+class _TwoTheories(Model):
+    """The liquid's model, carrying the vapor's through `map_states`."""
+
+    liquid: Model
+    vapor: Model
+
+    def __init__(self, liquid: Model, vapor: Model) -> None:
+        self.liquid, self.vapor = as_model(liquid), as_model(vapor)
+
+    @property
+    def n_components(self) -> int:
+        return max(self.liquid.n_components, self.vapor.n_components)
+
+    def molecular_volumes(self, temperature: Scalar) -> PerComponent:
+        return self.liquid.molecular_volumes(temperature)
+
+    def residual_helmholtz(self, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
+        return self.liquid.residual_helmholtz(temperature, density, x)
+
+    def precomputed(self) -> Model:
+        return _TwoTheories(self.liquid.precomputed(), self.vapor.precomputed())
+
+
+def _saturation(model: Model, temperature: Scalar, x: Fractions) -> Coexistence:
+    temperature = conditions.nan_unless(conditions.is_valid(temperature, x), temperature)
+    models = (model.liquid, model.vapor) if isinstance(model, _TwoTheories) else (model, None)
+    return coexistence(*models, temperature, jnp.ones_like(x))
+
+
+def _explain(model: Model, temperature: Any, pressure: Array, paired: bool) -> NoReturn:
+    checks.positive("temperature", temperature)
+    failure = conditions.Failure(pressure)
+    critical = estimate_critical_temperature(model)
+    ratio = failure.number(temperature) / critical
+    named = f"the model's critical temperature, {critical:.7g}"
+    if ratio >= 1:
+        cause = f"it is above {named}"
+    elif paired and ratio > 0.5:
+        cause = f"vapor_model has no vapor that coexists with the liquid, at {ratio:.3g} of {named}"
+    elif ratio > 0.99:
+        cause = f"it is so near {named}, that rounding error hides the gap between the phases"
+    elif ratio > 0:
+        cause = (
+            f"at {ratio:.3g} of {named}, the model has no proper liquid, or the vapor pressure "
+            "is too small to represent. Is the temperature in the model's unit?"
+        )
+    else:
+        cause = f"{type(model).__name__} shows no vapor-liquid transition at any temperature"
+    raise failure.error(f"no saturation at {failure.place('temperature', temperature)}: {cause}")
+
+
+@eqx.filter_custom_jvp
+def coexistence(model: Model, vapor_model: Model | None, kt: Scalar, x: Fractions) -> Coexistence:
+    """The common tangent at fixed x, differentiable to every order, or NaN if there is none."""
+    return _common_tangent(model, vapor_model, kt, x)
+
+
+@coexistence.def_jvp
+def _coexistence_tangent(primals: Any, tangents: Any) -> tuple[Coexistence, Coexistence]:
+    """Implicit derivatives. P = -ΔA/ΔV is stationary in both densities, which uncouples them."""
+    found = coexistence(*primals)
+    model, vapor_model, kt, x = primals
+
+    def at_fixed_densities(liquid: Model, vapor: Model | None, t: Scalar, x: Fractions) -> Any:
+        dense = (liquid, t, found.liquid_density, x)
+        dilute = (liquid if vapor is None else vapor, t, found.vapor_density, x)
+        ratio = found.vapor_density / found.liquid_density
+        gap = properties.helmholtz(*dense) - properties.helmholtz(*dilute) - jnp.log(ratio)
+        chord = t * gap * found.vapor_density / (1 - ratio)
+        return chord, properties.pressure(*dense), properties.pressure(*dilute)
+
+    _, changes = eqx.filter_jvp(at_fixed_densities, primals, tangents)
+    change, *direct = (jnp.zeros_like(found.pressure) if c is None else c for c in changes)
+    models = (model, model if vapor_model is None else vapor_model)
+    densities = (
+        (change - own) / (kt * properties.z_and_stiffness(phase, kt, rho, x)[1])
+        for phase, rho, own in zip(models, found[1:], direct, strict=True)
+    )
+    return found, Coexistence(change, *densities)
+
+
+class _Search(NamedTuple):
+    steps: Array
+    liquid: Scalar
+    vapor: Scalar
+    stable_liquid: Scalar  # the latest that was mechanically stable
+    pressure: Scalar  # NaN until the search has converged
+
+
+def _common_tangent(
+    model: Model, vapor_model: Model | None, kt: Scalar, x: Fractions
+) -> Coexistence:
+    """Newton's method on both packing fractions, each kept on its own side of the loop."""
+    volume = properties.mean_volume(model, kt, x)
+    isotherm = isotherm_of(model, kt, x, volume)
+    other = None if vapor_model is None else isotherm_of(vapor_model, kt, x, volume)
+    softest = softest_point(isotherm, kt)
+    divide = jnp.where(has_loop(softest), softest.eta, jnp.nan)
+    eps, least = jnp.finfo(kt.dtype).eps, jnp.finfo(kt.dtype).tiny ** 0.9
+
+    def both(liquid: Scalar, vapor: Scalar) -> tuple[Point, Point]:
+        if other is not None:
+            return isotherm(liquid), other(vapor)
+        if block_size(model) >= STATES_AT_ONCE:
+            return isotherm(liquid), isotherm(vapor)
+        pair = jax.vmap(isotherm)(jnp.stack([liquid, vapor]))  # a large model is compiled once
+        return Point(*(field[0] for field in pair)), Point(*(field[1] for field in pair))
+
+    def step(search: _Search) -> _Search:
+        liquid, vapor = both(search.liquid, search.vapor)
+        gap = liquid.eta - vapor.eta
+        pressure_gap = liquid.pressure - vapor.pressure
+        gibbs_gap = liquid.helmholtz + liquid.z - vapor.helmholtz - vapor.z
+        gibbs_gap += jnp.log(liquid.eta / vapor.eta)
+        # Newton's steps in ln η
+        liquid_step = (vapor.eta * gibbs_gap - pressure_gap) / (gap * liquid.stiffness)
+        # Without the second-order term, a liquid far from its place would crowd the vapor.
+        gibbs_gap -= liquid.stiffness * liquid_step**2 / 2
+        vapor_step = (liquid.eta * gibbs_gap - pressure_gap) / (gap * vapor.stiffness)
+
+        # Steps are judged against the gap, so two phases that merge never pass as converged.
+        width = gap / liquid.eta
+        noise = 16 * eps * (1 + jnp.abs(liquid.helmholtz)) / (width * vapor.stiffness)
+        tolerance = jnp.clip(noise, eps**0.5 * width, 0.05 * width)
+        stable = (liquid.stiffness > 0) & (vapor.stiffness > 0) & (vapor.z > 0)
+        converged = stable & (jnp.maximum(jnp.abs(liquid_step), jnp.abs(vapor_step)) < tolerance)
+        pressure = vapor.eta * (vapor.z + vapor.stiffness * vapor_step)
+
+        # An unstable phase moves away from the loop. A liquid that is undefined, or that has
+        # run into a spurious loop at higher density, moves back.
+        overshot = jnp.isnan(liquid.stiffness) | (liquid.eta > search.stable_liquid)
+        inward = (divide - liquid.eta) / 2
+        outward = jnp.minimum(gap / 2, 0.25 * liquid.eta * (1 - liquid.eta))
+        liquid_move = jnp.where(
+            liquid.stiffness > 0,
+            jnp.where(stable, jnp.clip(liquid.eta * liquid_step, inward, outward), 0),
+            jnp.where(overshot, inward / 4, outward / 2),
+        )
+        vapor_move = jnp.where(
+            stable,
+            jnp.maximum(vapor_step, -gap / vapor.eta),
+            jnp.where((vapor.stiffness > 0) & (vapor.z > 0), 0, -width),
+        )
+        return _Search(
+            search.steps + 1,
+            liquid.eta + liquid_move,
+            jnp.clip(vapor.eta * jnp.exp(vapor_move), least, (vapor.eta + divide) / 2),
+            jnp.where(liquid.stiffness > 0, liquid.eta, search.stable_liquid),
+            jnp.where(converged, pressure, jnp.nan),
+        )
+
+    unknown = jnp.full_like(divide, jnp.nan)
+    end = jax.lax.while_loop(
+        lambda search: jnp.isnan(search.pressure) & (search.steps < _MOST_STEPS) & (divide > 0),
+        step,
+        _Search(jnp.int32(0), *_first_guess(softest), unknown, unknown),
+    )
+    per_volume = jnp.where(end.pressure > 0, 1 / volume, jnp.nan)
+    return Coexistence(
+        *(value * per_volume for value in (end.pressure * kt, end.liquid, end.vapor))
+    )
+
+
+def _first_guess(softest: Point) -> tuple[Scalar, Scalar]:
+    """η of liquid and vapor: those of a cubic isotherm if the loop is shallow, and bounded."""
+    cold = (softest.z < -1) | (softest.z > 1)
+    depth = jnp.where(cold, jnp.maximum(-softest.stiffness, 10), -softest.stiffness)
+    spread = jnp.sqrt(3 * depth / (1 + depth))
+    u = softest.eta / (1 - softest.eta) * jnp.exp(spread)
+    u = jnp.where(cold, jnp.maximum(u, 0.8), u)
+    return u / (1 + u), softest.eta * jnp.exp(-jnp.minimum(spread * (1 + depth), 20))
