@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint bench reference
+.PHONY: demo test test-slow test-lowest lint bench reference
 
 demo: .venv/.has-core
 	$(BIN)/python fitting/yu_lu.py
@@ -16,6 +16,12 @@ test: lint
 
 test-slow: .venv/.has-dev
 	$(BIN)/pytest -m slow -n 2 --dist worksteal
+
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -Eo '"[a-z-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/pins.txt -e ".[dev]"
+	$(QUICK) .venv-lowest/bin/pytest -n 2 --dist worksteal -W ignore::DeprecationWarning
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .
