@@ -39,7 +39,7 @@ def crowded():
     random = np.random.default_rng(0)
     center, orientation, placed = np.zeros((3, COUNT)), np.zeros((4, COUNT)), []
     while (k := len(placed)) < COUNT:
-        center[:, k], orientation[:, k] = random.random(3), Rotation.random(rng=random).as_quat()
+        center[:, k], orientation[:, k] = random.random(3), Rotation.random(None, random).as_quat()
         molecule = spheres(KINDS[k], center[:, k] * BOX, orientation[:, k])
         placed += [molecule] * bool(is_free(molecule, placed, BOX))
     return Configuration(center, orientation, np.float64(BOX))
@@ -106,7 +106,7 @@ def test_nearly_parallel_capsules_that_just_touch_are_found():
     random, count = np.random.default_rng(3), 128
     search = jax.jit(near_pairs, static_argnames="room")
     for angle in (0, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 0.1):
-        u, across, side = Rotation.random(count, rng=random).as_matrix().transpose(2, 1, 0)
+        u, across, side = Rotation.random(count, random).as_matrix().transpose(2, 1, 0)
         v = u + angle * side  # the closest points of the two lines are `across` apart
         s, t = random.uniform(-1, 1, (2, 1, count))
         first = random.random((3, count))
