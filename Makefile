@@ -8,11 +8,8 @@ demo: .venv/.has-core
 	$(BIN)/python fitting/dimer_diameter.py
 	$(BIN)/python examples/million_states.py
 
-QUICK := BHS_QUICK_COMPILE=1 XLA_FLAGS="--xla_cpu_use_fusion_emitters=false \
-	--xla_cpu_parallel_codegen_split_count=1"
-
 test: lint
-	$(QUICK) $(BIN)/pytest -n 2 --dist worksteal
+	BHS_QUICK_COMPILE=1 $(BIN)/pytest -n 2 --dist worksteal
 
 test-slow: .venv/.has-dev
 	$(BIN)/pytest -m slow -n 2 --dist worksteal
@@ -21,7 +18,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	grep -Eo '"[a-z-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > .venv-lowest/pins.txt
 	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/pins.txt -e ".[dev]"
-	$(QUICK) .venv-lowest/bin/pytest -n 2 --dist worksteal -W ignore::DeprecationWarning
+	BHS_QUICK_COMPILE=1 .venv-lowest/bin/pytest -n 2 --dist worksteal -W ignore::DeprecationWarning
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

@@ -20,6 +20,11 @@ for name, value in CACHE.items():
     if name not in os.environ:
         os.environ[name] = str(value)
         jax.config.update(name.lower(), value)
+QUICK = bool(os.environ.get("BHS_QUICK_COMPILE"))  # as in `make test`
+if QUICK:
+    flags = ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
+    flags += ["--xla_cpu_parallel_codegen_split_count=1"]
+    os.environ.setdefault("XLA_FLAGS", " ".join(flags))
 gc.set_threshold(100_000, 50, 1000)  # tracing makes millions of objects, and few cycles
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
@@ -29,7 +34,7 @@ settings.load_profile("quick")
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     """Under `make test`, spend time on optimizing only the code that will run for long."""
-    if os.environ.get("BHS_QUICK_COMPILE"):
+    if QUICK:
         quick = not item.get_closest_marker("optimized")
         jax.config.update("jax_disable_most_optimizations", quick)
         os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(quick))

@@ -10,11 +10,11 @@ _MOST_PANELS, _COLUMNS = 12, 3
 
 
 def plot_comparison(comparison: Comparison, title: str, path: FilePath, overwrite: bool) -> None:
-    """A panel for each theory, in the order of the ranking and on one scale."""
+    """A panel for each theory, in the order of the ranking. Each row has its own scale."""
     scores = comparison.scores[:_MOST_PANELS]
     rows = -(-len(scores) // _COLUMNS)
     with figure_file(path, overwrite, size=(10, 0.8 + 2.1 * rows)) as figure:
-        panels = figure.subplots(rows, _COLUMNS, sharey=True, squeeze=False).ravel()
+        panels = figure.subplots(rows, _COLUMNS, sharey="row", squeeze=False).ravel()
         for panel in panels[len(scores) :]:
             panel.remove()
         for panel, score in zip(panels, scores, strict=False):
