@@ -139,7 +139,8 @@ def liquid_at_zero_pressure(model, temperature, x):
         density, a = helmholtz(model, temperature, eta, np.array(x))
         return a + np.log(density)
 
-    least = optimize.minimize_scalar(gibbs, (0.3, 0.42, 0.55), args=temperature, tol=1e-7)
+    close = {"xatol": 1e-7}
+    least = optimize.minimize_scalar(gibbs, bounds=(0.3, 0.55), args=temperature, options=close)
     colder, warmer = (gibbs(least.x, temperature + change) for change in (-0.01, 0.01))
     volume = 1 / helmholtz(model, temperature, least.x, np.array(x))[0]
     return np.array([temperature * least.fun, temperature**2 * (colder - warmer) / 0.02, volume])

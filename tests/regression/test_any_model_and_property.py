@@ -36,9 +36,10 @@ class Soft(VanDerWaals):
     ids=lambda names: names[0] if len(names) == 1 else "together",
 )
 def test_every_property_recovers_the_parameter_that_made_it(names):
-    state = bhs.State(Soft(0.7, [1.0]), **STATES)
+    state = bhs.State(Soft(0.7, [1.0, 1.5]), **STATES, x=[0.4, 0.6])
     measured = {k: v for name in names for k, v in calculated(state, name).items()}
-    result = bhs.fit(lambda p, row: Soft(p, [1.0]), 0.5, STATES | measured, target=names)
+    data = STATES | measured | {"x_1": 0.4}
+    result = bhs.fit(lambda p, row: Soft(p, [1.0, 1.5]), 0.5, data, target=names)
     assert result.converged
     assert result.points == 3 * len(measured)
     assert_allclose(result.params, 0.7, rtol=1e-9)
