@@ -10,7 +10,7 @@ from hypothesis import settings
 
 from bhs_jax.cli.main import run
 
-# Most of a test's time is compilation, which the workers and their child processes so share.
+# The workers, their child processes and later runs share what has been compiled.
 CACHES = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 CACHE = {
     "JAX_COMPILATION_CACHE_DIR": str(CACHES / "bhs-jax-tests"),
