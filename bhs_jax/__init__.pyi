@@ -47,7 +47,8 @@ from .regression.statistics.cross_validation import CrossValidation as CrossVali
 from .regression.statistics.cross_validation import cross_validate as cross_validate
 from .regression.statistics.uncertainty import Band as Band
 from .regression.targets import Target as Target
-from .simulation.npt import simulate as simulate
+from .simulation.campaign import simulate_many as simulate_many
+from .simulation.run import simulate as simulate
 from .simulation.virials import sample_virials as sample_virials
 from .specs.fluids import list_fluids as list_fluids
 from .specs.fluids import load_fluid as load_fluid

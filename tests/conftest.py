@@ -25,6 +25,7 @@ if QUICK:
     flags = ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
     flags += ["--xla_cpu_parallel_codegen_split_count=1"]
     os.environ.setdefault("XLA_FLAGS", " ".join(flags))
+jax.config.update("jax_traceback_in_locations_limit", 0)  # which lowering is slow to write
 gc.set_threshold(100_000, 50, 1000)  # tracing makes millions of objects, and few cycles
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)

@@ -11,9 +11,12 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 LONG_SCRIPTS = {"simulate_neopentane", "real_fluids", "largo_diameters", "shared_correction"}
+LONG_SCRIPTS |= {"smiles_to_pressure", "million_states", "vapor_pressure", "mixture_properties"}
+DATA_SCRIPTS = {"simulate_chains", "simulate_bank", "bank_fluids"}  # see test_datasets.py
 SCRIPTS = [
     pytest.param(path, id=path.name, marks=[pytest.mark.slow] * (path.stem in LONG_SCRIPTS))
     for path in sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("fitting/*.py")])
+    if path.stem not in DATA_SCRIPTS
 ]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.M | re.S)
 

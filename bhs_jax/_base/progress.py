@@ -26,3 +26,8 @@ def reporter(progress: Progress, label: str) -> Report:
             printed = now
 
     return report
+
+
+def part(report: Report, place: int, count: int) -> Report:
+    """The report for one of `count` equal stages."""
+    return lambda fraction: report((place + fraction) / count)

@@ -213,3 +213,10 @@ def _check_outputs(given: dict[str, Any], writes_table: bool) -> None:
         output_format(check_writable(given["out"], given["overwrite"]))
     if given.get("overwrite") and not any(map(given.get, ("out", "plot", "xyz"))):
         messages.warn("--overwrite is ignored: no file is written")
+
+
+def components(text: str | list[str]) -> list[Any]:
+    """The molecules and bodies of arguments such as 'sphere + chain(4)'."""
+    from bhs_jax.specs.molecule_specs import build_component, read_specs
+
+    return [build_component(spec) for spec in read_specs(text, Path())]

@@ -1,14 +1,16 @@
-"""`bhs simulate`: NpT Monte Carlo of rigid molecules."""
+"""`bhs simulate`: Monte Carlo at fixed volume or at fixed pressure."""
 
 import dataclasses
 import warnings
 from pathlib import Path
+from typing import Any
 
+from bhs_jax._base import messages
 from bhs_jax.cli import options, values
-from bhs_jax.cli.options import MOLECULE_HELP, Texts, argument, option
+from bhs_jax.cli.options import MOLECULE_HELP, Texts, argument, flag, option
 from bhs_jax.report.terminal import note, print_json, print_table, progress_bar
 
-_NOT_PRINTED = ("molecule", "n_molecules", "cycles", "replicas")
+_NOT_PRINTED = ("molecule", "n_molecules", "cycles", "replicas", "pressure_err")
 
 
 @dataclasses.dataclass
@@ -16,71 +18,95 @@ class _Run:
     """The options that `simulate` takes as they are."""
 
     n_molecules: int = option("N", "In the box: 2 to 20,000.", 256)
-    cycles: int = option("N", "To average over; each moves every molecule twice.", 20_000)
+    cycles: int = option("N", "To average over; each moves every molecule.", 20_000)
     equilibration: int | None = option("N", "Cycles before those; by default 2000 or more.")
     replicas: int = option("N", "Independent chains for each row.", 1)
     start: str = option("NAME", "isotropic, or aligned for a nematic phase.", "isotropic")
+    method: str | None = option("NAME", "event-chains; or sweeps, which also run on a GPU.")
     seed: int = options.SEED
     checkpoint: Path | None = option("FILE", "Keep the run here; the same command then resumes it.")
     checkpoint_seconds: float = option("S", "The time between checkpoints.", 30.0)
-    xyz: Path | None = option("FILE", "Write configurations as extended XYZ.")
-    frames: int = option("N", "Configurations to write from each chain.", 1)
 
 
 def simulate(
-    molecules: list[str] = argument("MOLECULE...", f"{MOLECULE_HELP} Several make a mixture."),
-    pressure: list[str] = option("VALUES", f"P/kT: {values.RANGE_HELP}. Or as '100,200 MPa'.", ...),
+    molecules: list[str] = argument(
+        "MOLECULE...", f"{MOLECULE_HELP} Or 'spherocylinder(5)'. Several make a mixture."
+    ),
+    eta: Texts = option("VALUES", f"Packing fractions: {values.RANGE_HELP}."),
+    density: Texts = option("VALUES", "Molecules per L^3. Or as '5,10 mol/L'."),
+    pressure: Texts = option("VALUES", "P/kT. Or as '100,200 MPa'."),
     temperature: float | None = option("K", "Needed with a pressure that has a unit."),
     x: Texts = options.MIXTURES,
+    each: bool = flag("--each", "A fluid of each MOLECULE; --checkpoint is then a folder."),
     *,
     settings: _Run,
+    xyz: Path | None = option("FILE", "Write configurations as extended XYZ."),
+    frames: int = option("N", "Configurations to write from each chain.", 1),
     out: Path | None = options.OUT,
     overwrite: bool = options.OVERWRITE,
     json: bool = options.JSON,
 ) -> None:
-    """Simulate rigid molecules by NpT Monte Carlo.
+    """Simulate hard molecules by Monte Carlo.
 
-    There is a row for each pressure and mixture, which `bhs fit` and `bhs compare` take as it is.
-    A tangent chain is rigid only with its bond length: 'chain(4, bond_length=1)'.
+    Give --eta or --density to measure Z, or --pressure to measure the density. There is a row for
+    each state and mixture, which `bhs fit` and `bhs compare` take as it is. 'chain(4)' is freely
+    jointed, and 'chain(4, bond_length=1)' is the rigid rod.
 
     \b
     Examples:
-      bhs simulate 'chain(2, bond_length=0.5)' --pressure 1,2,4 --out dimers.csv
+      bhs simulate 'chain(8)' --eta 0.1:0.4:4 --out chains.csv
       bhs simulate sphere 'linear([1, 1, 1])' --x 0.5,0.5 --pressure 1 --xyz last.xyz
+      bhs simulate --each *.xyz 'spherocylinder(3) + sphere' --x 0.5,0.5 --eta 0.2,0.4 \\
+        --checkpoint runs --out all.csv
       bhs simulate 'smiles("CC(C)(C)C")' --pressure '50,100 MPa' --temperature 300 \\
         --checkpoint run.npz --out neopentane.csv
     """
     import numpy as np
 
     from bhs_jax.data.writer import write_data
+    from bhs_jax.simulation.campaign import simulate_many
     from bhs_jax.simulation.diagnosis import Concern
-    from bhs_jax.simulation.npt import simulate as run
-    from bhs_jax.specs.molecule_specs import build_molecule, read_specs
+    from bhs_jax.simulation.run import simulate as run
 
-    if out and out.resolve() in [p.resolve() for p in (settings.checkpoint, settings.xyz) if p]:
+    if out and out.resolve() in [p.resolve() for p in (settings.checkpoint, xyz) if p]:
         raise ValueError(f"--out, --checkpoint and --xyz need a file each, not both {out}")
-    pressures = values.numbers("--pressure", pressure, "pressure")
-    if temperature is None and not all(map(_is_plain, pressure)):
+    given = {"eta": eta, "density": density, "pressure": pressure}
+    if sum(map(bool, given.values())) != 1:
+        raise ValueError("give one of --eta, --density and --pressure")
+    ((name, texts),) = ((name, texts) for name, texts in given.items() if texts)
+    states = values.numbers(f"--{name}", texts, None if name == "eta" else name)
+    if temperature is None and not all(map(_is_plain, pressure or ())):
         raise ValueError("a pressure with a unit needs --temperature, in K")
+    if each and (xyz or frames != 1):
+        raise ValueError("--xyz and --frames export one fluid, and cannot go with --each")
     mixtures = values.mixtures(x)
-    components = [build_molecule(spec) for spec in read_specs(list(molecules), Path())]
+    fluids = [options.components(text) for text in (molecules if each else [list(molecules)])]
+    unmixed = each and all(len(components) == 1 for components in fluids)
+    messages.ignored("no fluid is a mixture", **{"--x": unmixed and bool(mixtures)})
+
+    def rows(components: list[Any]) -> dict[str, Any]:
+        if not mixtures or (each and len(components) == 1):
+            return {"molecules": components, name: states}
+        x = np.repeat(mixtures, len(states), axis=0)
+        return {"molecules": components, name: states * len(mixtures), "x": x}
+
+    shared = vars(settings) | {"temperature": 1.0 if temperature is None else temperature}
     with progress_bar("Simulating") as report, warnings.catch_warnings():
         warnings.simplefilter("always", RuntimeWarning)
-        table = run(
-            components,
-            pressures * max(len(mixtures), 1),
-            x=np.repeat(mixtures, len(pressures), axis=0) if mixtures else None,
-            temperature=1.0 if temperature is None else temperature,
-            **vars(settings),
-            overwrite=overwrite,
-            progress=report,
-        )
+        if each:
+            table = simulate_many(list(map(rows, fluids)), **shared, progress=report)
+        else:
+            export: dict[str, Any] = {"xyz": xyz, "frames": frames, "overwrite": overwrite}
+            table = run(**rows(fluids[0]), **shared, **export, progress=report)
     if out:
         write_data(table, out, overwrite=overwrite)
     if json:
         print_json({**table, "notes": table.notes})
     else:
-        print_table({name: table[name] for name in table if name not in _NOT_PRINTED}, digits=5)
+        shown = {name: table[name] for name in table if name not in _NOT_PRINTED}
+        if each:
+            shown["fluid"] = np.array(molecules)[table["fluid"]]
+        print_table(shown, digits=5)
     for line in table.notes:
         if not isinstance(line, Concern):  # of which the run has warned
             note(line)

@@ -76,6 +76,21 @@ class Body(eqx.Module):
         )
 
 
+def spherocylinder_sizes(body: Body) -> tuple[float, float] | None:
+    """The length and diameter of the one spherocylinder that has these measures, if any has."""
+    if any(getattr(body, name).ndim for name in MEASURES):
+        return None
+    radius, surface, volume = (float(getattr(body, name)) for name in MEASURES)
+    rounding = 20 * float(jnp.finfo(body.volume.dtype).eps)
+    square = radius**2 - surface / (4 * math.pi)  # of a quarter of the length
+    length = 4 * math.sqrt(square) if square > rounding * radius**2 else 0.0
+    diameter = surface / (2 * math.pi * (radius + length / 4)) if radius > 0 else 0.0
+    expected = math.pi * diameter**2 * (length / 4 + diameter / 6)
+    if diameter <= 0 or not math.isclose(volume, expected, rel_tol=math.sqrt(rounding)):
+        return None
+    return float(f"{length:.12g}"), float(f"{diameter:.12g}")
+
+
 @jax.jit
 def _mean_root(ratio: Array) -> Array:
     """∫ [1 + (ratio² - 1) c²]^½ dc from 0 to 1, smooth through the sphere at ratio = 1."""

@@ -1,1 +1,1 @@
-"""NpT Monte Carlo and sampled virial coefficients of rigid molecules."""
+"""Monte Carlo simulation and sampled virial coefficients of hard molecules."""

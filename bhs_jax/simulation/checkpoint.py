@@ -11,10 +11,11 @@ import numpy as np
 from bhs_jax._base.output import atomic_path
 from bhs_jax._base.text import check_version
 from bhs_jax.simulation.record import Record
-from bhs_jax.simulation.settings import Settings
+from bhs_jax.simulation.settings import SWEEPS, Settings
 
 FORMAT = "bhs_jax checkpoint"
-FORMAT_VERSION = 1  # raise it also when a seed no longer gives the same chain
+FORMAT_VERSION = 2  # raise it also when a seed no longer gives the same chain
+_NOT_IN_VERSION_1 = ("bins.z", "bins.unready", "origin.")
 
 
 def save(path: Path, record: Record, settings: Settings) -> None:
@@ -26,7 +27,13 @@ def save(path: Path, record: Record, settings: Settings) -> None:
 def load(path: Path, blank: Record, settings: Settings) -> Record:
     """The record in a checkpoint of these settings. `blank` is their record before any round."""
     header, arrays = _read(path)
-    check_version(path, "checkpoint format", header.get("version"), FORMAT_VERSION)
+    expected = _named(blank)
+    if header.get("version") == 1:
+        # It has only sweeps at fixed pressure. Past its equilibration, the start serves as origin.
+        header["settings"]["method"] = SWEEPS
+        arrays |= {name: expected[name] for name in expected if name.startswith(_NOT_IN_VERSION_1)}
+    else:
+        check_version(path, "checkpoint format", header.get("version"), FORMAT_VERSION)
     for name, ours in settings.as_plain().items():
         theirs = header["settings"].get(name)
         if theirs != ours:
@@ -35,7 +42,6 @@ def load(path: Path, blank: Record, settings: Settings) -> Record:
                 f"{path} is the checkpoint of a run with {detail}. Repeat that run's settings to "
                 "resume it; to start anew, name another checkpoint or delete this one"
             )
-    expected = _named(blank)
     if _layout(arrays) != _layout(expected):
         raise ValueError(f"{path} is a damaged checkpoint: its arrays do not match its settings")
     return jax.tree.unflatten(jax.tree.structure(blank), [arrays[name] for name in expected])

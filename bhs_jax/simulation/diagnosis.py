@@ -7,55 +7,91 @@ import numpy as np
 from bhs_jax.simulation.averages import FEWEST_INSERTIONS, component_suffixes
 from bhs_jax.simulation.forecast import Wandering
 from bhs_jax.simulation.record import Bins, Record
+from bhs_jax.simulation.rounds import Method
 from bhs_jax.simulation.settings import Settings
 
 _STRETCHES = 8
 _SIGNIFICANT = 5.0  # Student's t
 _NEMATIC = 0.2
+_REMEMBERED = 0.37  # 1/e: the run is shorter than the time in which molecules forget
 
 
 class Concern(str):
     """A note that is also a warning."""
 
 
-def concerns(
-    record: Record, bins: Bins, wandering: Wandering, columns: dict[str, Any], settings: Settings
-) -> list[str]:
-    """One sentence for each thing that casts doubt on some rows."""
-    volume, order = (np.mean(sums / bins.rounds, axis=2) for sums in (bins.volume, bins.order))
-    oriented = np.maximum(settings.counts @ settings.species.turns, 1)
-    box = np.cbrt(settings.n_molecules / columns["density"]) / settings.unit
-    longest = np.max(settings.species.extent[None] * (settings.counts > 0), axis=1)
+CORRECTED = (
+    "At fixed volume, Z, pressure and mu_res are corrected to infinitely many molecules; the "
+    "column finite_size is what was added to Z."
+)
+CONCERNS = {  # by the word that flags a row
+    "jammed": "Jammed: the molecules could not be packed, or could not move, {}, so there is no "
+    "result; lower it, or raise equilibration.",
+    "drift": "Drift: the {measured} or S2 was still changing {}; raise equilibration.",
+    "unrelaxed": "Not relaxed: the molecules mostly kept their places or directions {}. The fluid "
+    "is jammed or glassy, or the run too short, and the result can be far outside its error; "
+    "raise cycles and equilibration, or compare the two starts.",
+    "nematic": "Ordered phase: S2 shows nematic order {}, where theories of isotropic fluids do "
+    "not apply.",
+    "lattice": "Ordered phase: the molecules lie in layers or on a lattice {}, where theories of "
+    "fluids do not apply.",
+    "small-box": "The box is too small for the molecule {}: under twice its length, so it can "
+    "touch two images of a neighbor at once; raise n_molecules.",
+}
+
+
+def flags(record: Record, bins: Bins, memory: np.ndarray, settings: Settings) -> dict[str, Any]:
+    """For each of the CONCERNS, the rows that it casts doubt on."""
+    volume, z, order = (np.mean(s / bins.rounds, axis=2) for s in (bins.volume, bins.z, bins.order))
+    oriented = np.maximum(settings.counts @ settings.turns, 1)
+    longest = np.max(settings.extents[None] * (settings.counts > 0), axis=1)
     last = record.frames.center[:: settings.replicas, -1]
-    chance = wandering.error(len(volume) / _STRETCHES) * volume.mean(axis=0)
-    drifting = drifts(volume, 5 * chance / np.sqrt(settings.replicas))
+    if settings.at_pressure:
+        wandering = Wandering(bins.volume / bins.rounds, settings)
+        chance = wandering.error(len(volume) / _STRETCHES) * volume.mean(axis=0)
+        drifting = drifts(volume, 5 * chance / np.sqrt(settings.replicas))
+    else:
+        drifting = drifts(z, 0.0)
     drifting |= drifts(order, 1.5 / np.sqrt(oriented * settings.replicas))
+    noise = 1 / np.sqrt(np.maximum(settings.counts, 1) * settings.replicas)
+    jammed = bins.unready.any(axis=(0, 2))
     found = {
-        "Drift: the density or S2 was still changing {}; raise equilibration.": drifting,
+        "drift": drifting,
+        "unrelaxed": np.any(memory > np.maximum(_REMEMBERED, 2 * noise), axis=1),
         # By chance alone, n molecules have S2 of about 0.8 / sqrt(n).
-        "Ordered phase: S2 shows nematic order {}, where theories of isotropic fluids do not "
-        "apply.": columns["S2"] > np.maximum(_NEMATIC, 2 / np.sqrt(oriented)),
-        "Ordered phase: the molecules lie in layers or on a lattice {}, where theories of fluids "
-        "do not apply.": np.array([has_bragg_peak(center) for center in last]),
-        "The box is too small for the molecule {}: under twice its length, so it can touch two "
-        "images of a neighbor at once; raise n_molecules.": box < 2 * longest,
+        "nematic": order.mean(axis=0) > np.maximum(_NEMATIC, 2 / np.sqrt(oriented)),
+        "lattice": np.array([has_bragg_peak(center) for center in last]),
+        "small-box": np.cbrt(volume.mean(axis=0)) < 2 * longest,
     }
-    return [Concern(text.format(_at(rows, settings))) for text, rows in found.items() if rows.any()]
+    return {"jammed": jammed} | {name: rows & ~jammed for name, rows in found.items()}
 
 
-def remarks(
-    bins: Bins, wandering: Wandering, columns: dict[str, Any], settings: Settings
-) -> list[str]:
+def concerns(flagged: dict[str, Any], settings: Settings) -> list[str]:
+    """One sentence for each thing that casts doubt on some rows."""
+    measured = "density" if settings.at_pressure else "pressure"
+    return [
+        Concern(CONCERNS[name].format(_at(rows, settings), measured=measured))
+        for name, rows in flagged.items()
+        if rows.any()
+    ]
+
+
+def remarks(bins: Bins, columns: dict[str, Any], settings: Settings, method: Method) -> list[str]:
     """How the run was made, whether it was short, and why any chemical potential is missing."""
     lines = [
-        f"NpT Monte Carlo of {settings.n_molecules} molecules from an {settings.start} start: "
-        f"{settings.equilibration} + {settings.cycles} cycles, seed {settings.seed}."
+        f"{'NpT' if settings.at_pressure else 'NVT'} {method.title} of {settings.n_molecules} "
+        f"molecules from an {settings.start} start: {settings.equilibration} + {settings.cycles} "
+        f"cycles, seed {settings.seed}."
     ]
-    if (short := len(bins.rounds) * settings.replicas < 20 * wandering.time).any():
-        lines.append(
-            f"The run is under 20 correlation times long {_at(short, settings)}, so its errors "
-            "are estimates that lean on an approximate compressibility."
-        )
+    if settings.at_pressure:
+        time = Wandering(bins.volume / bins.rounds, settings).time
+        if (short := len(bins.rounds) * settings.replicas < 20 * time).any():
+            lines.append(
+                f"The run is under 20 correlation times long {_at(short, settings)}, so its "
+                "errors are estimates that lean on an approximate compressibility."
+            )
+    else:
+        lines.append(CORRECTED)
     for suffix in component_suffixes(len(settings.molecules)):
         if (rare := columns[f"insertions{suffix}"] < FEWEST_INSERTIONS).any():
             lines.append(
@@ -96,6 +132,6 @@ def _at(rows: np.ndarray, settings: Settings) -> str:
     def state(row: Any) -> str:
         fractions = ", ".join(f"{x:.3g}" for x in settings.x[row])
         varies = np.ptp(settings.counts, axis=0).any()
-        return f"{settings.pressure[row]:g}" + (f" (x = {fractions})" if varies else "")
+        return f"{settings.values[row]:g}" + (f" (x = {fractions})" if varies else "")
 
-    return "at pressure " + ", ".join(map(state, np.flatnonzero(rows)))
+    return f"at {settings.variable} " + ", ".join(map(state, np.flatnonzero(rows)))

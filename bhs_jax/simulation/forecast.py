@@ -1,7 +1,8 @@
 """What a rough equation of state says of a run: its box, and how slowly its volume wanders.
 
-The equation is Boublik's for one convex body of the mean shape. It sets where a chain starts and
-a floor under the errors. No average depends on it.
+The equation is Boublik's for one convex body of the mean shape, or Wertheim's for a chain where
+molecules are flexible. It sets where a chain starts and a floor under the errors. No average
+depends on it.
 """
 
 from typing import Any
@@ -19,6 +20,11 @@ def _isotherms(settings: Settings) -> tuple[np.ndarray, list[np.ndarray]]:
     isotherms = []
     for radius, surface, volume in settings.x @ settings.measures:
         alpha = radius * surface / (3 * volume)
+        if any(kind.tree for kind in settings.kinds):
+            spheres = (1 + eta + eta**2 - eta**3) / (1 - eta) ** 3
+            bond = (1 + eta - eta**2 / 2) / ((1 - eta) * (1 - eta / 2))
+            isotherms.append(eta * (spheres + 2 * (alpha - 1) * (spheres - bond)))
+            continue
         # Unbounded, this factor would make the pressure of very long molecules fall.
         factor = np.maximum(3 * alpha - eta * (6 * alpha - 5), 0.8 * alpha)
         cubic = eta**2 * alpha * factor / (1 - eta) ** 3
@@ -27,23 +33,34 @@ def _isotherms(settings: Settings) -> tuple[np.ndarray, list[np.ndarray]]:
 
 
 def guessed_boxes(settings: Settings) -> np.ndarray:
-    """The edge of each row's box."""
+    """The edge of each row's box, which is exact at fixed volume."""
+    volumes = settings.mean_volume
+    if not settings.at_pressure:
+        return np.cbrt(settings.n_molecules * volumes / settings.eta)
     eta, isotherms = _isotherms(settings)
-    volumes = settings.x @ settings.measures[:, 2]
     given = zip(settings.reduced_pressure * volumes, isotherms, strict=True)
     packing = [np.interp(pressure, isotherm, eta) for pressure, isotherm in given]
     return np.cbrt(settings.n_molecules * volumes / packing)
 
 
+def guessed_pressures(settings: Settings) -> np.ndarray:
+    """The P/kT of each row, which is exact at fixed pressure."""
+    if settings.at_pressure:
+        return settings.reduced_pressure
+    eta, isotherms = _isotherms(settings)
+    z = [np.interp(at, eta, row / eta) for at, row in zip(settings.eta, isotherms, strict=True)]
+    return z * settings.eta / settings.mean_volume
+
+
 def stiffness(settings: Settings, volume: np.ndarray) -> np.ndarray:
     """d(P/kT)/d(density) of each row, at its mean volume."""
     eta, isotherms = _isotherms(settings)
-    packing = settings.n_molecules * (settings.x @ settings.measures[:, 2]) / volume
+    packing = settings.n_molecules * settings.mean_volume / volume
     slopes = [
         np.interp(at, eta, np.gradient(np.log(isotherm), np.log(eta)))
         for at, isotherm in zip(packing, isotherms, strict=True)
     ]
-    return np.array(slopes) * settings.reduced_pressure * volume / settings.n_molecules
+    return np.array(slopes) * guessed_pressures(settings) * volume / settings.n_molecules
 
 
 class Wandering:

@@ -1,14 +1,12 @@
 """A run so far: its chains, the sums of what they have measured, and their saved frames."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from bhs_jax.simulation.markov import CYCLES_PER_ROUND, Chain, Sample
-from bhs_jax.simulation.moves import Configuration
+from bhs_jax.simulation.rounds import CYCLES_PER_ROUND, Method, Sample
 from bhs_jax.simulation.settings import Settings
-from bhs_jax.simulation.start import new_chains
 
 _MOST_BINS = 512
 
@@ -18,6 +16,8 @@ class Bins(NamedTuple):
 
     rounds: np.ndarray
     volume: np.ndarray
+    z: np.ndarray
+    unready: np.ndarray
     order: np.ndarray  # S2
     acceptance: np.ndarray
     tested: np.ndarray
@@ -28,46 +28,54 @@ class Bins(NamedTuple):
 
 class Record(NamedTuple):
     done: np.ndarray  # rounds, equilibration included
-    chains: Chain
+    chains: Any
     bins: Bins
-    frames: Configuration  # the axes are (chain, frame, ...)
+    frames: Any  # configurations, with the axes (chain, frame, ...)
+    origin: Any  # the configurations that the production run began with
 
 
 class Schedule:
     """The stages of a run, counted in rounds."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.equilibration = settings.equilibration // CYCLES_PER_ROUND
+    def __init__(self, settings: Settings, method: Method) -> None:
+        self.equilibration = method.preparation + settings.equilibration // CYCLES_PER_ROUND
         self.production = settings.cycles // CYCLES_PER_ROUND
         self.total = self.equilibration + self.production
         self.n_bins = min(self.production, _MOST_BINS)
         saved = np.arange(1, settings.frames + 1) * self.production // settings.frames
         self.frames = self.equilibration + saved
 
+    def until_next_stop(self, done: int) -> int:
+        """The rounds before a configuration must be kept."""
+        stops = np.append(self.equilibration, self.frames)
+        return int(stops[stops > done][0] - done)
 
-def new_record(settings: Settings) -> Record:
-    chains = jax.tree.map(lambda *leaves: np.stack(leaves), *new_chains(settings))
-    leading, kinds = (len(chains.pressure), Schedule(settings).n_bins), len(settings.molecules)
-    trailing = [(), (), (), (3,), *[(kinds,)] * 4]
-    frames = (np.zeros((len(a), settings.frames, *a.shape[1:])) for a in chains.configuration)
+
+def new_record(settings: Settings, method: Method) -> Record:
+    chains = method.new_chains()
+    leading, kinds = (len(chains.kinds), Schedule(settings, method).n_bins), len(settings.kinds)
+    trailing = [*[()] * 5, (3,), *[(kinds,)] * 4]
+    now = chains.configuration
+    frames = jax.tree.map(lambda a: np.zeros((len(a), settings.frames, *a.shape[1:])), now)
     bins = Bins(*(np.zeros((*leading, *shape)) for shape in trailing))
-    return Record(np.array(0), chains, bins, Configuration(*frames))
+    return Record(np.array(0), chains, bins, frames, now)
 
 
-def extended(
-    record: Record, chains: Chain, samples: Sample, count: int, schedule: Schedule
-) -> Record:
-    """The record after `count` more rounds. How a run is cut into calls leaves no trace in it."""
+def extended(record: Record, chains: Any, samples: Sample, schedule: Schedule) -> Record:
+    """The record after more rounds. How a run is cut into calls leaves no trace in it."""
+    count = samples.volume.shape[1]
     done = int(record.done) + count
     for frame in np.flatnonzero(schedule.frames == done):
         for saved, now in zip(record.frames, chains.configuration, strict=True):
             saved[:, frame] = now
     rounds = np.arange(done - count, done) - schedule.equilibration
-    kept = Sample(*(field[:, :count][:, rounds >= 0] for field in samples))
+    kept = Sample(*(field[:, rounds >= 0] for field in samples))
     volume = kept.last_volume[..., None]
     terms = Bins(
         rounds=np.ones_like(kept.volume),
         volume=kept.volume,
+        z=kept.z,
+        unready=kept.unready,
         order=np.maximum(1.5 * np.linalg.eigvalsh(kept.alignment)[..., -1] - 0.5, 0),
         acceptance=kept.acceptance,
         tested=kept.tested,
@@ -79,4 +87,5 @@ def extended(
     places = rounds[rounds >= 0] * schedule.n_bins // schedule.production
     for sums, term in zip(bins, terms, strict=True):
         np.add.at(sums.swapaxes(0, 1), places, term.swapaxes(0, 1))
-    return Record(np.array(done), chains, bins, record.frames)
+    origin = chains.configuration if done == schedule.equilibration else record.origin
+    return Record(np.array(done), chains, bins, record.frames, origin)

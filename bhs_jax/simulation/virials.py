@@ -1,164 +1,119 @@
-"""Virial coefficients of a rigid molecule, by importance sampling of Mayer's integrals.
+"""Sampled virial coefficients."""
 
-    B_n = (1 - n)/n! ∫ Σ_G Π_(ij in G) f_ij
-
-The sum is over the biconnected graphs G on n molecules, and f is -1 where two overlap. For hard
-bodies it is a whole number that depends only on which pairs overlap (Ree and Hoover's idea).
-
-Each sample is a chain of five molecules, each placed so that it overlaps the one before: two
-spheres are picked in proportion to their excluded volume, and one is put anywhere inside it. A
-pose with m overlapping pairs of spheres is thereby drawn with the density m/W, where W is the sum
-of those volumes. Up to n = 5 every biconnected graph contains such a chain, so all are reached.
-Samples are independent, and no reference system is needed.
-"""
-
-import functools
 import itertools
 import math
+from collections.abc import Sequence
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from bhs_jax._base import checks
-from bhs_jax._base.progress import Progress, reporter
-from bhs_jax.geometry.fused import check_molecule
-from bhs_jax.molecules.graph import unreached_spheres
-from bhs_jax.molecules.molecule import Molecule
-from bhs_jax.simulation.rigid import as_species
-from bhs_jax.simulation.rotations import dot, random_orientations, rotate
+from bhs_jax._base import Numbers, checks
+from bhs_jax._base.progress import Progress, Report, part, reporter
+from bhs_jax.simulation.kinds import Component, Kind, as_components, as_kinds
+from bhs_jax.simulation.rigid_virials import rigid_virials
+from bhs_jax.thermo.conditions import explain_invalid
 
-HIGHEST_ORDER = 5
 FEWEST_SAMPLES, MOST_SAMPLES = 1000, 10**12
-_BATCH = 4096
-_SPHERE_PAIRS_PER_BATCH = 2**22
+_ROUNDING = 1e-15
+
+
+class _AtMost(int):
+    """An order that gives way to a lower one, where no more can be sampled."""
+
+
+HIGHEST = _AtMost(5)
 
 
 def sample_virials(
-    molecule: Molecule,
-    order: int = HIGHEST_ORDER,
+    molecule: Component | Sequence[Component],
+    order: int = HIGHEST,
     *,
+    x: Numbers | None = None,
     samples: int = 1_000_000,
     seed: int = 0,
     progress: Progress = True,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The virial coefficients B2 to B_order of a rigid molecule, and their standard errors.
+    """The virial coefficients B2 to B_order, and their standard errors.
 
     Args:
-        molecule: it needs positions, unless it has only one or two spheres.
-        order: 2 to 5.
-        samples: independent configurations, 1000 to 1e12. Errors fall as one over the root.
+        molecule: as for `simulate`. Two, without `x`, give their cross coefficients: B_12 and,
+            at order 3, also B_112 and B_122.
+        order: 2 to 5 for one rigid molecule of spheres, and otherwise 2 or 3. By default the
+            highest.
+        x: mole fractions, for the coefficients of a mixture.
+        samples: configurations, 1000 to 1e12; in a mixture, for each cross coefficient. Errors
+            fall as one over the root.
         seed: the same seed gives the same result.
         progress: as for `simulate`.
 
     Returns:
-        Two arrays of length order - 1. B_n is in L^(3(n-1)): divide it by the (n-1)th power of
-        `shape(molecule).volume` to reduce it. The B2 of a sphere is exact, and its error is only
-        that of rounding.
+        Two arrays, of length order - 1 but for cross coefficients. B_n is in L^(3(n-1)): divide
+        it by the (n-1)th power of `shape(molecule).volume` to reduce it. The B2 of a sphere is
+        exact, and its error is only that of rounding.
     """
-    check_molecule(molecule)
-    species, unit = as_species([molecule])
-    order = checks.whole_number("order", order, 2, HIGHEST_ORDER)
+    kinds, unit = as_kinds(as_components(molecule))
+    order = checked_order(kinds, order)
     samples = checks.whole_number("samples", samples, FEWEST_SAMPLES, MOST_SAMPLES)
-    key = np.random.default_rng(checks.whole_number("seed", seed)).integers(
-        2**32, size=2, dtype="u4"
-    )
-    sites, radii = species.sites[..., 0], species.radii[..., 0]
-    size = min(_BATCH, _SPHERE_PAIRS_PER_BATCH // len(radii) ** 2)
-    report = reporter(progress, "Sampling")
-    sums = np.zeros((2, order - 1))
-    with jax.enable_x64(True):
-        for batch, done in enumerate(range(0, samples, size)):
-            number = np.array(divmod(batch, 2**32), np.uint32)
-            weights = np.asarray(_weights(sites, radii, key, number, order, size))[
-                :, : samples - done
-            ]
-            sums += weights.sum(axis=1), (weights**2).sum(axis=1)
-            report(min((done + size) / samples, 1.0))
-    mean, square = sums / samples
-    error = np.sqrt(np.maximum(square - mean**2, 0) / (samples - 1))
-    orders = np.arange(2, order + 1)
-    excluded = 4 * np.pi / 3 * np.sum((radii[:, None] + radii[None]) ** 3) * unit**3
-    scale = excluded ** (orders - 1) * (1 - orders) / [math.factorial(n) for n in orders]
-    return scale * mean, np.abs(scale) * np.maximum(error, 1e-15 * np.abs(mean))
+    seed, report = checks.whole_number("seed", seed), reporter(progress, "Sampling")
+    weights, orders = cluster_weights(len(kinds), order, x), np.arange(2, order + 1)
+    if len(kinds) == 1 and kinds[0].is_rigid_cluster:
+        values, errors = rigid_virials(kinds[0], order, samples, seed, report)
+    else:
+        values, errors = _coefficients(kinds, list(weights), samples, seed, report)
+        sizes = np.array(list(map(len, weights)))
+        if x is None:
+            orders = sizes
+        else:
+            shares = (orders[:, None] == sizes[None]) * np.array([list(weights.values())])
+            values, errors = shares @ values, np.sqrt(shares**2 @ errors**2)
+    scale = unit ** (3.0 * (orders - 1))
+    return scale * values, scale * np.maximum(errors, _ROUNDING * np.abs(values))
 
 
-@functools.partial(jax.jit, static_argnames=("order", "size"))
-def _weights(sites: Array, radii: Array, key: Array, number: Array, order: int, size: int) -> Array:
-    """For each order and sample, the integrand over the density with which it was drawn."""
-    key = jax.random.wrap_key_data(key, impl="threefry2x32")
-    key = jax.random.fold_in(jax.random.fold_in(key, number[0]), number[1])
-    spheres = _overlapping_chain(sites, radii, jax.random.uniform(key, (order - 1, 7, size)))
-    pairs = _pairs(order)
-
-    def count_overlaps(pair: Array) -> Array:
-        between = spheres[pair[0]][..., None] - spheres[pair[1]][..., None, :]
-        overlaps = dot(between, between) < (radii[None, :, None] + radii[None, None]) ** 2
-        return overlaps.sum(axis=2, dtype=jnp.int32).sum(axis=1)
-
-    counts = dict(zip(pairs, jax.lax.map(count_overlaps, np.array(pairs)), strict=True))
-    for i in range(order - 1):  # these overlap by construction, whatever the rounding
-        counts[i, i + 1] = jnp.maximum(counts[i, i + 1], 1)
-    weights = []
-    for n in range(2, order + 1):  # every stretch of n molecules is a sample of B_n
-        stretches = range(order - n + 1)
-        shared = [[counts[i + k, j + k] for k in stretches] for i, j in _pairs(n)]
-        weights.append(_cluster_weight(jnp.array(shared, dtype=float), n).mean(axis=0))
-    return jnp.stack(weights)
+def checked_order(kinds: Sequence[Kind], order: int) -> int:
+    highest = HIGHEST if len(kinds) == 1 and kinds[0].is_rigid_cluster else 3
+    order = checks.whole_number("order", highest if order is HIGHEST else order, 2, HIGHEST)
+    if order > highest:
+        raise ValueError(
+            f"order = {order} is out of range: for freely jointed molecules, spherocylinders and "
+            "unlike molecules it must be 2 or 3"
+        )
+    return order
 
 
-def _overlapping_chain(sites: Array, radii: Array, uniform: Array) -> Array:
-    """The centers of all spheres: (molecule, 3, sample, sphere)."""
-    contact = (radii[:, None] + radii[None]).ravel()
-    summed = jnp.cumsum(contact**3)
-
-    def attach(last: Array, drawn: Array) -> tuple[Array, Array]:
-        pair = jnp.searchsorted(summed[:-1], drawn[0] * summed[-1], side="right")
-        own, other = jnp.divmod(pair, len(radii))
-        height, angle = 2 * drawn[1] - 1, 2 * jnp.pi * drawn[2]
-        ring = jnp.sqrt(1 - height**2)
-        direction = jnp.stack([ring * jnp.cos(angle), ring * jnp.sin(angle), height])
-        target = last[:, jnp.arange(len(pair)), other]
-        target += direction * (contact[pair] * jnp.cbrt(drawn[3]))[None]
-        from_own = sites[:, None] - sites[:, own, None]
-        placed = target[..., None] + rotate(random_orientations(drawn[4:])[..., None], from_own)
-        return placed, placed
-
-    first = jnp.broadcast_to(sites[:, None], (3, uniform.shape[-1], len(radii)))
-    return jnp.concatenate([first[None], jax.lax.scan(attach, first, uniform)[1]])
-
-
-def _cluster_weight(counts: Array, n: int) -> Array:
-    """The graph sum, over the mean density of all the chains that could have drawn the cluster."""
-    pairs = _pairs(n)
-    graph = sum((count > 0) * 2**place for place, count in enumerate(counts))
-    chains = [
-        [pairs.index((min(link), max(link))) for link in itertools.pairwise(chain)]
-        for chain in itertools.permutations(range(n))
-        if chain[0] < chain[-1]
+def cluster_weights(count: int, order: int, x: Numbers | None) -> dict[tuple[int, ...], float]:
+    """The sets of components to sample, each with its share in a coefficient of the mixture."""
+    clusters = [
+        cluster
+        for n in range(2, order + 1)
+        for cluster in itertools.combinations_with_replacement(range(count), n)
     ]
-    density = sum(math.prod(counts[link] for link in chain) for chain in chains) / len(chains)
-    return jnp.asarray(graph_sums(n))[graph] / density
+    if x is None:
+        if count > 2:
+            raise ValueError(f"x is missing: give the mole fractions of the {count} components")
+        return {cluster: 1.0 for cluster in clusters if len(set(cluster)) == count}
+    fractions = np.asarray(checks.finite("x", x))
+    if fractions.shape != (count,):
+        raise ValueError(f"x has shape {fractions.shape}; it must hold {count} mole fractions")
+    explain_invalid(1.0, fractions)
+    shares = (
+        len(set(itertools.permutations(cluster))) * math.prod(fractions[list(cluster)])
+        for cluster in clusters
+    )
+    return {cluster: share for cluster, share in zip(clusters, shares, strict=True) if share}
 
 
-@functools.cache
-def graph_sums(n: int) -> np.ndarray:
-    """Σ (-1)^edges over the biconnected subgraphs of each graph. Bit k stands for pair k."""
-    pairs = _pairs(n)
-    graphs = np.arange(2 ** len(pairs))
-    sums = np.zeros(len(graphs))
-    for graph in graphs:
-        edges = [pair for place, pair in enumerate(pairs) if graph >> place & 1]
-        if edges and all(_connected_without(molecule, edges, n) for molecule in range(n)):
-            sums[graphs & graph == graph] += (-1) ** len(edges)
-    return sums
+def _coefficients(
+    kinds: Sequence[Kind], clusters: list[tuple[int, ...]], samples: int, seed: int, report: Report
+) -> np.ndarray:
+    from bhs_jax.simulation.events.clusters import coefficient  # which loads numba
 
-
-def _connected_without(lost: int, edges: list[tuple[int, int]], n: int) -> bool:
-    kept = [(i - (i > lost), j - (j > lost)) for i, j in edges if lost not in (i, j)]
-    return not unreached_spheres(kept, n - 1)
-
-
-def _pairs(n: int) -> list[tuple[int, int]]:
-    return list(itertools.combinations(range(n), 2))
+    found = [
+        coefficient(
+            [kinds[k] for k in cluster],
+            samples,
+            np.random.default_rng([seed, len(cluster), *cluster]),
+            part(report, place, len(clusters)),
+        )
+        for place, cluster in enumerate(clusters)
+    ]
+    return np.transpose(found)

@@ -163,8 +163,19 @@ class ModelSpec:
 
     def build(self, row: Mapping[str, Any] | None = None) -> Model:
         """The model, with references to columns filled in from `row`."""
-        kind = self.entry.kind
-        if absent := arguments.missing(kind, self.parameters):
+        values = self._filled(row)
+        correction = values.pop(CORRECTION, None)
+        for key in set(_SHAPED) & set(values):
+            values[key] = _shapes(key, values[key])
+        model = self.entry.kind(**values)
+        return model if correction is None else Corrected(model, **correction)
+
+    def components(self, row: Mapping[str, Any]) -> list[Molecule | Body]:
+        """What its `molecules` describe in this row, be they molecules or bodies."""
+        return _shapes("components", self._filled(row)["molecules"])
+
+    def _filled(self, row: Mapping[str, Any] | None) -> dict[str, Any]:
+        if absent := arguments.missing(self.entry.kind, self.parameters):
             raise ValueError(f"model {self.name} needs {' and '.join(absent)}: {_how(absent[0])}")
         for key, value in self.parameters.items():
             for column in arguments.referenced_columns(value):
@@ -173,12 +184,7 @@ class ModelSpec:
                         f"model {self.name} takes {key} from the data column {column!r}, which "
                         f"is not here: {_how(key)}"
                     )
-        values = arguments.filled_from(row, self.parameters)
-        correction = values.pop(CORRECTION, None)
-        for key in set(_SHAPED) & set(values):
-            values[key] = _shapes(key, values[key])
-        model = kind(**values)
-        return model if correction is None else Corrected(model, **correction)
+        return arguments.filled_from(row, self.parameters)
 
 
 def _how(key: str) -> str:
@@ -189,7 +195,10 @@ def _how(key: str) -> str:
 def _shapes(key: str, value: Any) -> list[Any]:
     if not isinstance(value, list):
         value = molecule_specs.read_specs(str(value))
-    build = molecule_specs.build_molecule if key == "molecules" else molecule_specs.build_body
+    build = {
+        "molecules": molecule_specs.build_molecule,
+        "components": molecule_specs.build_component,
+    }.get(key, molecule_specs.build_body)
     return [build(spec) for spec in value]
 
 

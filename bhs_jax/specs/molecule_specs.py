@@ -5,7 +5,7 @@ The text is parsed, never run. As data, that molecule is {"type": "chain", "n": 
 
 import ast
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,11 @@ import jax
 import numpy as np
 
 from bhs_jax._base import messages
-from bhs_jax.geometry.body import MEASURES, Body
+from bhs_jax.geometry.body import MEASURES, Body, spherocylinder_sizes
 from bhs_jax.geometry.compounds import compound_shape
 from bhs_jax.geometry.enlarged import enlarged_shape
 from bhs_jax.geometry.fused import shape
-from bhs_jax.molecules.molecule import Molecule, as_molecules
+from bhs_jax.molecules.molecule import Molecule
 from bhs_jax.specs import arguments
 
 Spec = dict[str, Any]
@@ -71,10 +71,13 @@ def _parsed_molecules(text: str) -> tuple[Molecule, ...]:
     return tuple(map(build_molecule, specs))
 
 
-def format_molecules(molecules: Molecule | Sequence[Molecule]) -> str:
-    """Text from which `parse_molecules` builds exactly these molecules."""
+def format_molecules(molecules: Any) -> str:
+    """Text that builds exactly these molecules or bodies: one, or a list of them."""
     calls = []
-    for spec in map(describe, as_molecules(molecules)):
+    for item in molecules if isinstance(molecules, list | tuple) else [molecules]:
+        spec = describe(item)
+        if isinstance(item, Body) and (sizes := spherocylinder_sizes(item)):
+            spec = {"type": "spherocylinder", "length": sizes[0], "diameter": sizes[1]}
         listed = ", ".join(f"{key}={value!r}" for key, value in spec.items() if key != "type")
         calls.append(f"{spec['type']}({listed})")
     return " + ".join(calls)
@@ -99,6 +102,11 @@ def build_molecule(spec: Spec) -> Molecule:
             f"{spec['type']} is a body without spheres, and a molecule is needed here: "
             f"one of {', '.join(MOLECULES)}"
         )
+    return _build(spec)
+
+
+def build_component(spec: Spec) -> Molecule | Body:
+    """The molecule or the body that a spec describes."""
     return _build(spec)
 
 

@@ -11,6 +11,7 @@ from bhs_jax.data import columns
 from bhs_jax.data.columns import Check
 from bhs_jax.data.quantities import BELOW_ONE, number
 from bhs_jax.data.table import Table
+from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.enlarged import enlarged_shape
 from bhs_jax.geometry.equivalent import DEFAULT_RULE, RULES
 from bhs_jax.geometry.fused import molecular_volume, shape
@@ -26,7 +27,7 @@ from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.state import State
 from bhs_jax.thermo.virial import virial_coefficients
 
-Molecules = Sequence[Molecule]
+Molecules = Sequence[Any]  # or bodies
 
 
 class Score(NamedTuple):
@@ -72,11 +73,11 @@ def compare(table: Table, molecules: ModelSpec, extra: Mapping[str, ModelSpec]) 
     for rows in columns.groups(table, names):
         row = table._row(rows[0], names)
         try:
-            found = molecules.build(row).molecules  # type: ignore[attr-defined]
+            found = molecules.components(row)
         except ValueError as error:
             raise ValueError(f"{table.locate(rows[0])} and rows like it: {error}") from None
         x = columns.mole_fractions(table._take(rows), len(found))
-        volume[rows] = x @ [float(molecular_volume(molecule)) for molecule in found]
+        volume[rows] = x @ [float(_volume(item)) for item in found]
         systems.append((rows, row, found, x))
     temperature = np.ones(table.n_rows)
     temperature *= columns.in_range(table, "temperature") if "temperature" in table else 1
@@ -123,7 +124,7 @@ def _predict(model: Model, quantities: list[str], temperature: Any, density: Any
 def _theories(systems: list[Molecules]) -> dict[str, tuple[Entry, dict[str, str]]]:
     """The theories to try, less the variants that would only repeat another on these molecules."""
     mixed = any(len(molecules) > 1 for molecules in systems)
-    fused = not all(molecule._tangent for molecules in systems for molecule in molecules)
+    fused = not all(isinstance(m, Body) or m._tangent for molecules in systems for m in molecules)
     rules = [{"rule": rule} for rule in RULES if rule != DEFAULT_RULE]
     mixings = [{"mixing": rule} for rule in ("one-fluid", "one-fluid-alpha")]
     variants: dict[str, list[dict[str, str]]] = {
@@ -149,6 +150,10 @@ def _if_it_applies(entry: Entry, options: dict[str, str], molecules: Molecules) 
 
 def _arguments(serves: Serves | None, molecules: Molecules, options: dict[str, str]) -> list[Any]:
     """Those of a theory's constructor, or a ValueError if it does not serve these molecules."""
+    if any(isinstance(item, Body) for item in molecules):
+        if serves is not Serves.BODIES or "enlarged" in options.values():
+            raise ValueError("the theory does not serve bodies")
+        return [[item if isinstance(item, Body) else shape(item) for item in molecules]]
     sizes = np.concatenate([np.asarray(molecule.diameters) for molecule in molecules])
     if serves is Serves.MOLECULES:
         return [molecules]
@@ -168,3 +173,7 @@ def _is_tangent_chain(molecule: Molecule) -> bool:
     apart = np.pi / 6 * np.sum(np.asarray(molecule.diameters) ** 3)
     unbranched = chain_order(molecule.bonds, molecule.n_spheres) is not None
     return unbranched and bool(np.isclose(molecular_volume(molecule), apart, rtol=1e-9, atol=0))
+
+
+def _volume(item: Molecule | Body) -> Any:
+    return item.volume if isinstance(item, Body) else molecular_volume(item)

@@ -12,6 +12,7 @@ from bhs_jax.cli.main import COMMANDS
 from bhs_jax.specs.registry import MODELS
 
 
+@pytest.mark.slow
 def test_the_program_keeps_its_compilations_and_prints_only_json(tmp_path):
     environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
     environment |= {"XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": str(Path(__file__).parents[2])}

@@ -32,6 +32,21 @@ def test_dimers_match_largo_and_their_table_is_fitted_and_compared(command):
     assert "nan" not in again.out
 
 
+@pytest.mark.filterwarnings("ignore:the column 'mu_res")
+def test_each_molecule_is_a_fluid_and_the_table_is_compared(command):
+    fluids = ("chain(3)", "spherocylinder(1)", "sphere + sphere(1.5)")
+    options = ("--eta", "0.1,0.3", "--x", "0.5,0.5", "--n-molecules", 48, "--cycles", 600)
+    files = ("--equilibration", 200, "--checkpoint", "runs", "--out", "all.csv")
+    outcome = command("simulate", "--each", *fluids, *options, *files)
+    assert all(text in outcome.out for text in fluids)
+    table = bhs.read_data("all.csv")
+    assert table["x_2"].tolist() == [0, 0, 0, 0, 0.5, 0.5]
+    assert set(table["flags"]) == {"ok"}
+    best = command("compare", "all.csv", "--where", "fluid > 0", "--json").json["ranking"][0]
+    assert best["points"] == 4
+    assert best["aard_percent"] < 1.5
+
+
 def test_warnings_are_shown_once(command):
     outcome = command("simulate", DIMER, *RUN, "--equilibration", 0, "--cycles", 300)
     assert outcome.status == 0
@@ -42,8 +57,12 @@ def test_warnings_are_shown_once(command):
     ("arguments", "message"),
     [
         (("sphere", "--pressure", "0"), "pressure[0] = 0"),
-        (("chain(4)", "--pressure", "1"), "no defined geometry"),
-        (("spheroid(2)", "--pressure", "1"), "a molecule is needed"),
+        (("sphere",), "one of --eta, --density and --pressure"),
+        (("sphere", "--eta", "0.3", "--pressure", "1"), "one of --eta"),
+        (("spheroid(2)", "--eta", "0.3"), "not those of a spherocylinder"),
+        (("--each", "sphere", "--eta", "0.3", "--xyz", "a.xyz"), "cannot go with --each"),
+        (("--each", "sphere", "sphere + sphere(2)", "--eta", "0.3"), "fluid 1: x is missing"),
+        (("--each", "sphere", "--eta", "0.3", "--checkpoint", "mine.csv"), "need a folder"),
         (("sphere", "--pressure", "1 bar"), "needs --temperature"),
         (("sphere", "sphere(2)", "--pressure", "1"), "x is missing"),
         (("sphere", "--pressure", "1", "--out", "runs.txt"), "must end in .csv"),

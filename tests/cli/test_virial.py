@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import bhs_jax as bhs
@@ -25,11 +27,22 @@ def test_reduced_coefficients_are_printed(command):
     )
 
 
+def test_a_pair_gets_its_cross_coefficients_or_those_of_its_mixture(command):
+    pair = ("virial", "chain(3)", "sphere + sphere(3)", "--samples", 2000)
+    assert command(*pair, "--out", "b.csv").status == 0
+    table = bhs.read_data("b.csv")
+    assert table["B2_12"][1] == pytest.approx(16 / 3 * math.pi)
+    assert math.isnan(table["B2"][1])
+    mixed = command(*pair, "--x", "0.5,0.5", "--json").json
+    assert mixed["x_2"] == [0, 0.5]
+    assert mixed["B2"][1] == pytest.approx(2 / 3 * math.pi * (1 + 2 * 8 + 27) / 4)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("sphere", "chain(3)"), "no defined geometry"),
-        (("sphere + sphere(2)",), "not for mixtures"),
+        (("sphere", "chain(3)", "--order", 4), "must be 2 or 3"),
+        (("sphere", "sphere + sphere(2) + sphere(3)"), "x is missing"),
         (("sphere", "--order", 6), "2 to 5"),
         (("sphere", "--samples", 1000.5), "must be an integer"),
     ],

@@ -36,6 +36,7 @@ def test_compounds_match_the_printed_tables(name, rule):
     assert found == pytest.approx(PRINTED[name, rule], rel=2e-4)
 
 
+@pytest.mark.slow
 def test_every_compound_has_a_body_that_scales_with_the_diameter():
     assert len(bhs.list_compounds()) == 26
     assert all(1 <= bhs.compound_shape(name).alpha + 1e-12 < 1.5 for name in bhs.list_compounds())
@@ -45,6 +46,7 @@ def test_every_compound_has_a_body_that_scales_with_the_diameter():
         bhs.compound_shape("benzine")
 
 
+@pytest.mark.slow
 def test_rotamer_averages():
     """Heptane is from Boublík's tables, and its tolerance is a regression pin."""
     assert triple(bhs.alkane_shape(7)) == pytest.approx([1.0108, 10.1482, 2.4010], rel=3e-3)

@@ -157,6 +157,7 @@ def test_any_unit_of_length_serves(unit):
     assert scaled == pytest.approx(measures(diameters, positions), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_large_cluster_matches_its_polyhedron_and_the_derivative_of_its_volume():
     # The dense half has more neighbors a sphere than the search shortlists; the loose half, fewer.
     positions = np.random.default_rng(0).normal(size=(96, 3)) * np.repeat([0.2, 1], 48)[:, None]

@@ -18,6 +18,7 @@ def test_table_8():
     assert not disagreements(lines)
 
 
+@pytest.mark.slow
 def test_bhs_and_gf_d_beat_mtpt1_on_z(command):
     scores = ranking(command, "largo2003")
     assert [scores[theory]["points"] for theory in THEORIES] == [91] * 3
@@ -26,6 +27,7 @@ def test_bhs_and_gf_d_beat_mtpt1_on_z(command):
     assert found == pytest.approx([1.89, 1.97, 7.85], abs=0.005)  # a regression pin
 
 
+@pytest.mark.slow
 def test_the_papers_verdict_on_each_virial_coefficient(command):
     scores = ranking(command, "largo2003-virials")
     bhs, gfd, mtpt1 = ([scores[t][f"aard_percent_B{n}"] for n in (2, 3, 4, 5)] for t in THEORIES)

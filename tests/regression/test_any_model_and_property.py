@@ -71,8 +71,9 @@ def dumbbell_z(eta):
     return (1 + (1 + u) * eta + (1 + v) * eta**2 - (1 + w) * eta**3) / (1 - eta) ** 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", [None, optax.adam(1e-2)], ids=["default", "adam"])
-@pytest.mark.parametrize("points", [8, pytest.param(30, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("points", [8, 30])
 def test_a_network_learns_what_lies_between_the_points(points, optimizer):
     net = eqx.nn.MLP("scalar", "scalar", 8, 1, activation=jnp.tanh, key=jax.random.key(0))
     eta = np.linspace(0.05, 0.45, points)

@@ -38,7 +38,8 @@ def ratio_only():
     return bhs.fit(build, {"d": [1.0, 0.5], "unused": 3}, FUSED_DIMERS)
 
 
-@pytest.mark.parametrize("errors", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("errors", [False, True])
 @pytest.mark.optimized
 def test_intervals_cover_the_truth_in_95_percent_of_1000_repeats(errors):
     columns = {"Z_err": 0.01 * yu_lu_z(TRUTH)} if errors else {}

@@ -95,5 +95,7 @@ def test_every_name_keeps_its_arguments_and_their_defaults(folder):
     now = arguments_by_name(write.names())
     promised = arguments_by_name((folder / "names.txt").read_text(encoding="utf-8").splitlines())
     for name, (positional, keywords) in promised.items():
-        assert now[name][0][: len(positional)] == positional, name
+        assert len(now[name][0]) >= len(positional), name
+        for old, new in zip(positional, now[name][0], strict=False):
+            assert old in (new, new.partition("=")[0]), name  # it may have gained a default
         assert set(keywords) <= {*now[name][0], *now[name][1]}, name

@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import KDTree
 
 import bhs_jax as bhs
 
@@ -22,6 +23,23 @@ MIXTURE = {
     "cycles": 200,
     "equilibration": 300,
     "frames": 8,
+    "progress": False,
+}
+# All that only event chains serve: a chain that reptates, an uneven tree and a spherocylinder.
+TREE = bhs.Molecule([1.0, 0.6, 1.4, 0.8, 0.0, 1.1], [(1, 0), (1, 2), (3, 1), (3, 4), (5, 3)])
+FLEXIBLE = {
+    "molecules": [
+        bhs.Molecule.chain(6),
+        TREE,
+        bhs.Body.spherocylinder(2.5, 0.9),
+        bhs.Molecule.trimer([0.8, 1, 0.6], [0.7, 0.8], angle=100),
+    ],
+    "eta": [0.1, 0.4],
+    "x": [[0.25, 0.25, 0.25, 0.25], [0.5, 0.25, 0.25, 0]],
+    "n_molecules": 32,
+    "cycles": 200,
+    "equilibration": 300,
+    "frames": 4,
     "progress": False,
 }
 
@@ -72,3 +90,31 @@ def kolafa(eta):
 def kolafa_eta(pressure):
     eta = np.linspace(0, 0.5, 50_001)
     return np.interp(pressure, 6 / np.pi * eta * kolafa(eta)[0], eta)
+
+
+def rod_gaps(rows, box):
+    """Between the lines of a frame that has axes, at their nearest images, by a fine search."""
+    steps = np.linspace(-0.5, 0.5, 41)
+    points = (rows[:, None, :3] + steps[None, :, None] * rows[:, None, 6:9]).reshape(-1, 3)
+    molecule, radii = np.repeat(rows[:, 4], len(steps)), np.repeat(rows[:, 3], len(steps))
+    tree = KDTree(points % box, boxsize=box)
+    near = tree.sparse_distance_matrix(tree, 2.1 * radii.max(), output_type="ndarray")
+    i, j = near["i"], near["j"]
+    return (near["v"] - radii[i] - radii[j])[molecule[i] != molecule[j]]
+
+
+def within_errors(first, second, name="Z", sigmas=3.5):
+    """Whether two tables agree."""
+    error = np.hypot(first[f"{name}_err"], second[f"{name}_err"])
+    return bool(np.all(np.abs(first[name] - second[name]) < sigmas * error))
+
+
+def free_chains(diameters, tries):
+    """Conformations of a freely jointed chain: the random walks that avoid themselves."""
+    radii = np.asarray(diameters) / 2
+    steps = np.random.default_rng(0).normal(size=(tries, len(radii), 3))
+    bonds = np.append(0, radii[1:] + radii[:-1])[None] / np.linalg.norm(steps, axis=2)
+    walks = np.cumsum(steps * bonds[..., None], axis=1)
+    i, j = np.triu_indices(len(radii), 2)
+    apart = np.linalg.norm(walks[:, i] - walks[:, j], axis=2) > (radii[i] + radii[j])[None]
+    return walks[apart.all(axis=1)]

@@ -6,15 +6,16 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import bhs_jax as bhs
-from bhs_jax.simulation.moves import RUNGS, Configuration, Trial, insertions, sweep
-from bhs_jax.simulation.neighbors import Bounds, Room, near_pairs
-from bhs_jax.simulation.rigid import as_species
-from bhs_jax.simulation.rotations import random_orientations
+from bhs_jax.simulation.kinds import as_kinds
+from bhs_jax.simulation.sweeps.moves import RUNGS, Configuration, Trial, insertions, sweep
+from bhs_jax.simulation.sweeps.neighbors import Bounds, Room, near_pairs
+from bhs_jax.simulation.sweeps.rotations import random_orientations
+from bhs_jax.simulation.sweeps.species import as_species
 from tests.simulation.references import MIXTURE, gaps
 
 COUNT, BOX, PRESSURE = 40, 5.6, 1.0
 ROOM = Room(groups=6, images=3, pairs=1024, tile=128, capsules=True)
-SPECIES, _ = as_species(MIXTURE["molecules"])
+SPECIES = as_species(as_kinds(MIXTURE["molecules"])[0])
 KINDS = np.repeat(np.int32([2, 1, 0]), [12, 14, 14])  # the largest are placed first
 
 
@@ -77,7 +78,7 @@ def test_a_sweep_equals_moves_made_one_by_one(crowded):
             shift, turn / 2, random.random(COUNT), 0.003, random.integers(32), random.random()
         )
         expected, expected_moved = sweep_one_by_one(now, trial)
-        now, moved, needs = jax.device_get(
+        now, moved, needs, _ = jax.device_get(
             parallel(now, trial, SPECIES, KINDS, PRESSURE, 0.0, ROOM)
         )
         assert np.all(needs <= [ROOM.groups, ROOM.images, ROOM.pairs])
@@ -126,7 +127,8 @@ def test_a_chiral_molecule_keeps_its_hand_and_its_bounds_hold_it():
     for seed in range(8):
         random = np.random.default_rng(seed)
         positions = random.normal(size=(6, 3)) * np.array([[3.0, 0.5, 0.3]])
-        species, unit = as_species([bhs.Molecule(random.uniform(1, 2, 6), [], positions)])
+        kinds, unit = as_kinds([bhs.Molecule(random.uniform(1, 2, 6), [], positions)])
+        species = as_species(kinds)
         sites = species.sites[..., 0].T
         ours, given = (np.linalg.det(p[1:4] - p[:1]) for p in (sites * unit, positions))
         assert ours == pytest.approx(given)

@@ -112,6 +112,7 @@ def test_the_seed_decides_the_result(mixture):
     assert not np.any(simulate_quietly(**MIXTURE, seed=1)["density"] == mixture[0]["density"])
 
 
+@pytest.mark.slow
 def test_a_dilute_gas_is_ideal_even_with_six_molecules():
     """A wrong Jacobian would change Z by a sixth."""
     table = simulate_quietly(
@@ -149,6 +150,7 @@ def test_two_molecules_have_the_exact_mean_volume():
     assert np.all(table["Z_err"] < 0.1)
 
 
+@pytest.mark.slow
 def test_hard_spheres_follow_their_equation_of_state(spheres):
     for pressure in (1.0, 2.0):
         rows = spheres.where(spheres["pressure"] == pressure)
@@ -159,6 +161,7 @@ def test_hard_spheres_follow_their_equation_of_state(spheres):
     assert not spheres["S2"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["density", "mu_res"])
 def test_errors_match_the_scatter_between_runs(spheres, name):
     ratio = spheres[name][:SEEDS].std(ddof=1) / np.sqrt(
@@ -174,7 +177,19 @@ def test_errors_match_the_scatter_between_runs(spheres, name):
         ({"pressure": np.nan}, "pressure = nan"),
         ({"pressure": []}, "one number or a list"),
         ({"pressure": 1e5}, r"must be in \[1.91e-10, 1.91e\+03\]"),
-        ({"molecules": bhs.Molecule.chain(3)}, r"no defined geometry.*chain\(3, bond_length="),
+        ({"pressure": None}, "give one of pressure, eta and density"),
+        ({"eta": 0.3}, "not pressure and eta"),
+        ({"pressure": None, "eta": [0.3, 0.8]}, r"eta\[1\] = 0.8 .* 0.74"),
+        ({"pressure": None, "density": 2}, r"density\[0\] = 2 .* 1.41"),
+        ({"pressure": None, "eta": 0.4, "n_molecules": 8}, "at least 12"),
+        ({"method": "dynamics"}, "event-chains, sweeps"),
+        ({"molecules": bhs.Molecule.chain(3), "method": "sweeps"}, "only rigid molecules"),
+        ({"molecules": bhs.Molecule([1] * 3, [(0, 1), (1, 2), (2, 0)])}, "has a ring"),
+        ({"molecules": bhs.Molecule.chain(64), "n_molecules": 20_000}, "spheres in the box"),
+        ({"molecules": bhs.Body.spheroid(2.0)}, "not those of a spherocylinder"),
+        ({"molecules": bhs.Body.spherocylinder([1.0, 2.0])}, "only one Body.spherocylinder"),
+        ({"molecules": bhs.Body.rod(2.0)}, "diameter above 0"),
+        ({"molecules": bhs.Body.spherocylinder(300.0)}, "at most 250"),
         ({"molecules": bhs.Molecule.chain(201, bond_length=1)}, "at most 200"),
         ({"molecules": "sphere"}, "must be a Molecule"),
         ({"molecules": [SPHERE, SPHERE]}, "x is missing"),

@@ -15,11 +15,11 @@ import pytest
 
 import bhs_jax as bhs
 from bhs_jax._compile.devices import row_mesh
-from bhs_jax.simulation import batch, npt
-from bhs_jax.simulation.markov import Rooms
-from bhs_jax.simulation.record import new_record
-from bhs_jax.simulation.settings import checked_settings
-from bhs_jax.simulation.start import guessed_rooms
+from bhs_jax.simulation.run import prepared
+from bhs_jax.simulation.sweeps import batch, method
+from bhs_jax.simulation.sweeps.markov import Rooms
+from bhs_jax.simulation.sweeps.species import as_species
+from bhs_jax.simulation.sweeps.start import guessed_rooms
 from tests.simulation.references import MIXTURE, simulate_quietly
 
 pytestmark = pytest.mark.optimized
@@ -74,7 +74,7 @@ def test_an_interrupt_saves_the_run(unbroken, tmp_path, monkeypatch, stop):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(npt, "_WORK_PER_CALL", 1500)
+        patch.setattr(method, "_WORK_PER_CALL", 1500)
         simulate_quietly(**MIXTURE | {"progress": progress}, checkpoint=tmp_path / "run")
     fractions = []
     resumed = simulate_quietly(
@@ -110,9 +110,9 @@ def test_damaged_foreign_and_newer_checkpoints_are_refused(unbroken, tmp_path):
         assert path.read_bytes() == content
     with np.load(good) as archive:
         arrays = dict(archive)
-    newer = json.dumps(json.loads(str(arrays["header"])) | {"version": 2})
+    newer = json.dumps(json.loads(str(arrays["header"])) | {"version": 3})
     for change, message in [
-        ({"header": newer}, "checkpoint format 2"),
+        ({"header": newer}, "checkpoint format 3"),
         ({"done": np.zeros(2)}, "damaged"),
         ({"done": np.array({}, dtype=object)}, "not a checkpoint"),
     ]:
@@ -146,11 +146,13 @@ print(jax.device_count(), table.sha256)
     assert [answer.split()[-2:] for answer in answers] == [["2", expected]] * 2
 
 
-def test_a_batch_of_sweeps_lowers_for_cuda_without_a_host_callback():
+@pytest.mark.parametrize("state", [{}, pytest.param({"pressure": None, "eta": 0.2}, id="eta")])
+def test_a_batch_of_sweeps_lowers_for_cuda_without_a_host_callback(state):
     given = {name: value for name, value in MIXTURE.items() if name != "progress"}
-    settings = checked_settings(**given, temperature=1, replicas=1, start="isotropic", seed=0)
+    settings = prepared(**given | state, method="sweeps")
     program = batch.sharded_advance(row_mesh(), guessed_rooms(settings, tiled=False))
-    arguments = new_record(settings).chains, settings.species, np.array([0, 4, 2])
+    chains = method.Sweeps(settings).new_chains()
+    arguments = chains, as_species(settings.kinds), np.array([0, 4, 2])
     exported = jax.export.export(program, platforms=["cuda"])(*arguments)
     assert exported.platforms == ("cuda",)
     operations = re.findall(r"stablehlo\.\w+(?: @\w+)?", exported.mlir_module())
@@ -162,9 +164,9 @@ def test_a_batch_of_sweeps_lowers_for_cuda_without_a_host_callback():
 def test_rooms_that_are_too_small_grow(unbroken, monkeypatch):
     def cramped(settings, tiled):
         rooms = guessed_rooms(settings, tiled)
-        return Rooms(*(dataclasses.replace(r, groups=2, images=1, pairs=r.tile) for r in rooms))
+        return Rooms(*(dataclasses.replace(r, groups=2, images=1, pairs=r.tile) for r in rooms[:2]))
 
-    monkeypatch.setattr(npt, "guessed_rooms", cramped)
+    monkeypatch.setattr(method, "guessed_rooms", cramped)
     assert simulate_quietly(**MIXTURE) == unbroken[0]
 
 

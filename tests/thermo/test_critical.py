@@ -70,6 +70,7 @@ def test_the_slope_of_a_critical_line_holds_at_its_end():
     assert_allclose(slopes, np.gradient(values, shares, edge_order=2), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_cause_of_a_failure_is_named():
     with pytest.raises(ValueError, match="TPT1 is a hard-body model"):
         bhs.critical_point(bhs.TPT1(4))

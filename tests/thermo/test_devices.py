@@ -63,6 +63,7 @@ def assert_as_on_one_device(found):
         assert_allclose(found[name], expected[name], rtol=1e-13)
 
 
+@pytest.mark.slow
 def test_three_devices(tmp_path):
     (found,) = run_processes([tmp_path / "a.npz", 3])
     assert found["spread"] == 3

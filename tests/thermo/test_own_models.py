@@ -81,6 +81,7 @@ for extreme, k in ((jnp.max, 2), (jnp.min, 0)):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.optimized
 def test_the_largest_entry_is_found_also_in_fully_optimized_code(pytestconfig):
     """Only there are products and sums fused, so that two copies of a number differ in a bit."""

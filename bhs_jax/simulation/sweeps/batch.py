@@ -2,19 +2,19 @@
 
 import dataclasses
 import functools
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from bhs_jax._base.threads import in_threads
 from bhs_jax._compile import devices
-from bhs_jax.simulation.markov import Chain, Rooms, Sample, advance
-from bhs_jax.simulation.neighbors import Room
-from bhs_jax.simulation.rigid import Species
+from bhs_jax.simulation.rounds import Sample
+from bhs_jax.simulation.sweeps.markov import Chain, Rooms, advance
+from bhs_jax.simulation.sweeps.neighbors import Room
+from bhs_jax.simulation.sweeps.species import Species
 
 _GROWTH = 1.25
 
@@ -23,13 +23,18 @@ def on_cpu() -> bool:
     return devices.active_devices()[0].platform == "cpu"
 
 
+def on_one_device() -> bool:
+    return len(devices.active_devices()) == 1
+
+
 def advance_all(
     chains: Chain, species: Species, schedule: np.ndarray, rooms: Rooms
 ) -> tuple[Chain, Sample, Rooms]:
     """`advance` for stacked chains, with rooms that have grown if they had to."""
     while True:
         after, samples, needs = _attempt(chains, species, schedule, rooms)
-        grown = Rooms(*map(_grown, rooms, needs.max(axis=0).tolist()))
+        sweep, insertion = map(_grown, rooms[:2], needs.max(axis=0).tolist())
+        grown = rooms._replace(sweep=sweep, insertion=insertion)
         if grown == rooms:
             return after, samples, rooms
         rooms = grown
@@ -52,11 +57,7 @@ def _attempt(chains: Chain, species: Species, schedule: np.ndarray, rooms: Rooms
         with jax.enable_x64(True):  # the setting is each thread's own
             return devices.gather(program(part, *shared))
 
-    if mesh.size > 1 or len(parts) == 1:
-        results = list(map(run, parts))
-    else:
-        with ThreadPoolExecutor(_cores()) as pool:
-            results = list(pool.map(run, parts))
+    results = list(map(run, parts)) if mesh.size > 1 else in_threads(run, parts)
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:total], *results)
 
 
@@ -85,7 +86,3 @@ def _grown(room: Room, needs: list[int]) -> Room:
         enough = room.tile * -(-round(_GROWTH * pairs) // room.tile)
         room = dataclasses.replace(room, pairs=enough)
     return dataclasses.replace(room, images=max(images, room.images))
-
-
-def _cores() -> int | None:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

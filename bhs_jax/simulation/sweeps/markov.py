@@ -8,12 +8,13 @@ import numpy as np
 from jaxtyping import Array
 
 from bhs_jax._numerics.roots import select
-from bhs_jax.simulation.moves import RUNGS, Configuration, Trial, insertions, sweep
-from bhs_jax.simulation.neighbors import Room
-from bhs_jax.simulation.rigid import Species
-from bhs_jax.simulation.rotations import rotate
+from bhs_jax.simulation.rounds import CYCLES_PER_ROUND, Sample
+from bhs_jax.simulation.sweeps import near_contacts
+from bhs_jax.simulation.sweeps.moves import RUNGS, Configuration, Trial, insertions, sweep
+from bhs_jax.simulation.sweeps.neighbors import Room
+from bhs_jax.simulation.sweeps.rotations import rotate
+from bhs_jax.simulation.sweeps.species import Species
 
-CYCLES_PER_ROUND = 5
 MOST_ROUNDS = 64  # in one call of `advance`
 _SWEEPS = 2 * CYCLES_PER_ROUND  # a cycle is a sweep of translations and one of rotations
 
@@ -34,25 +35,15 @@ class Chain(NamedTuple):
     kinds: Any  # of each molecule
     steps: Any  # (2, kinds): the largest translation and turn along each axis
     spacing: Any  # the mean distance between the box lengths that a volume move offers
-    squeeze_to: Any  # the box length that the start is compressed to; infinite once it is
+    squeeze_to: Any  # the box length that the start is compressed to; in NpT, infinite after
     pressure: Any  # over kT
     key: Any  # raw key data
-
-
-class Sample(NamedTuple):
-    """What one round measures."""
-
-    volume: Any  # the mean over its sweeps
-    alignment: Any  # (3, 3): the mean of u u^T over the molecules' directors
-    last_volume: Any  # in which the test molecules are tried
-    tested: Any  # (kinds,): the number of test molecules
-    inserted: Any  # (kinds,): the number that fit
-    acceptance: Any  # of translations, rotations and volume moves
 
 
 class Rooms(NamedTuple):
     sweep: Room
     insertion: Room
+    fixed_volume: bool = False
 
 
 def advance(
@@ -67,9 +58,9 @@ def advance(
             number of rounds of equilibration.
     """
     first, count, equilibration = schedule
-    available = np.array([[room.groups, room.images, room.pairs] for room in rooms])
+    available = np.array([[room.groups, room.images, room.pairs] for room in rooms[:2]])
     n_kinds = species.radii.shape[-1]
-    shapes = Sample((), (3, 3), (), (n_kinds,), (n_kinds,), (3,))  # type: ignore[arg-type]
+    shapes = Sample((), (), (), (3, 3), (), (n_kinds,), (n_kinds,), (3,))  # type: ignore[arg-type]
     empty = Sample(*(jnp.zeros((MOST_ROUNDS, *shape)) for shape in shapes))
 
     def goes_on(carry: tuple[Array, Chain, Sample, Array]) -> Array:
@@ -92,7 +83,8 @@ def _round(
     key = jax.random.fold_in(jax.random.wrap_key_data(chain.key, impl="threefry2x32"), number)
     uniform = jax.random.uniform(key, (_SWEEPS + 2, 4, count + 1))
     rotating = (np.arange(_SWEEPS) % 2 == 1)[:, None] & species.turns[None, kinds]
-    squeeze_to = jnp.where(2 * number < equilibration, chain.squeeze_to, np.inf)
+    fixed = rooms.fixed_volume
+    squeeze_to = jnp.where(fixed | (2 * number < equilibration), chain.squeeze_to, np.inf)
 
     def one_sweep(
         carry: tuple[Configuration, Array], drawn: tuple[Array, Array]
@@ -102,11 +94,20 @@ def _round(
         pressure = chain.pressure * jnp.where(squeezing, _SQUEEZE, 1.0)
         clearance = jnp.where(squeezing, _CLEARANCE * jnp.min(chain.steps[0]), 0.0)
         trial = _trial(chain, *drawn)
-        then, moved, needs = sweep(now, trial, species, kinds, pressure, clearance, rooms.sweep)
-        record = (moved, then.box != now.box, then.box**3, needs)
-        return (then, jnp.where(squeezing, squeeze_to, np.inf)), record
+        if fixed:
+            trial = near_contacts.with_ladder(trial, now.box, squeeze_to, chain.pressure, count)
+        then, moved, needs, blocked = sweep(
+            now, trial, species, kinds, pressure, clearance, rooms.sweep
+        )
+        z = jnp.zeros(())
+        if fixed:
+            z = near_contacts.compressibility_factor(blocked, trial.spacing / now.box, count)
+            arrived = ~squeezing | (then.box < squeeze_to * (1 + 1e-12))
+            then = then._replace(box=jnp.where(arrived, squeeze_to, then.box))
+        record = (moved, then.box != now.box, then.box**3, needs, z, fixed & squeezing)
+        return (then, jnp.where(fixed | squeezing, squeeze_to, np.inf)), record
 
-    (now, squeeze_to), (moved, resized, volumes, needs) = jax.lax.scan(
+    (now, squeeze_to), (moved, resized, volumes, needs, z, unready) = jax.lax.scan(
         one_sweep, (chain.configuration, squeeze_to), (uniform[:_SWEEPS], rotating)
     )
     of_kind = kinds[None] == jnp.arange(n_kinds)[:, None]
@@ -125,6 +126,8 @@ def _round(
     directors = rotate(now.orientation, species.director[:, kinds])
     sample = Sample(
         volume=volumes.mean(),
+        z=z.mean(),
+        unready=unready.max().astype(float),
         alignment=(directors[:, None] * directors[None]).sum(axis=-1)
         / jnp.maximum(species.turns[kinds].sum(), 1),
         last_volume=volumes[-1],

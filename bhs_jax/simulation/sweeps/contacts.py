@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bhs_jax.simulation.neighbors import Pairs, Room, pick
-from bhs_jax.simulation.rigid import Species
-from bhs_jax.simulation.rotations import dot, rotate
+from bhs_jax.simulation.sweeps.neighbors import Pairs, Room, pick
+from bhs_jax.simulation.sweeps.rotations import dot, rotate
+from bhs_jax.simulation.sweeps.species import Species
 
 _PADDING = 4e-7  # of the molecule's extent, added to each radius
 

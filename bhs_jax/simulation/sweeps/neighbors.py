@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bhs_jax.simulation.rotations import dot
+from bhs_jax.simulation.sweeps.rotations import dot
 
 GROUP = 32
 _INDEX_BITS = 20

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bhs_jax.simulation import contacts
-from bhs_jax.simulation.neighbors import Bounds, Pairs, Room, near_pairs, pick
-from bhs_jax.simulation.rigid import Species
-from bhs_jax.simulation.rotations import dot, random_orientations, rotate, turned
+from bhs_jax.simulation.sweeps import contacts
+from bhs_jax.simulation.sweeps.neighbors import Bounds, Pairs, Room, near_pairs, pick
+from bhs_jax.simulation.sweeps.rotations import dot, random_orientations, rotate, turned
+from bhs_jax.simulation.sweeps.species import Species
 
 RUNGS = 32  # the box lengths that a volume move chooses among; one word has a bit for each
 _WIDEST_LADDER = 0.2  # of its top rung
@@ -46,7 +46,7 @@ def sweep(
     pressure: Array,
     clearance: Array,
     room: Room,
-) -> tuple[Configuration, Array, Array]:
+) -> tuple[Configuration, Array, Array, Array]:
     """One trial move of every molecule, and then a volume move.
 
     A molecule's trial pose does not depend on the others. So all the overlaps between old and
@@ -56,7 +56,8 @@ def sweep(
         clearance: a gap that trial poses must leave. Zero, except to hasten a compression.
 
     Returns:
-        The configuration, which molecules moved, and the `needs` of the neighbor search.
+        The configuration, which molecules moved, the `needs` of the neighbor search, and for each
+        close pair a word whose bits are the rungs at which it would overlap.
     """
     orientation = turned(now.orientation, trial.turn)
     ladder = now.box + trial.spacing * (jnp.arange(RUNGS) - trial.rung)
@@ -78,13 +79,14 @@ def sweep(
 
     shift = jnp.where(moved[None], trial.shift / now.box, 0)
     spheres = jnp.where(moved[:, None, None], new, old)
-    blocked = _blocked_rungs(pairs, spheres, shift, ladder[0], trial.spacing, room)
+    words = _blocked_rungs(pairs, spheres, shift, ladder[0], trial.spacing, room)
+    blocked = rung_bits(jnp.bitwise_or.reduce(words)) > 0
     # In a box shorter than a molecule, that molecule could meet its own image.
     allowed = usable & ~blocked & (ladder >= jnp.max(species.extent[kinds]))
     box = _drawn_box(ladder, allowed, trial, len(kinds), pressure)
     center = now.center + shift
     orientation = jnp.where(moved[None], orientation, now.orientation)
-    return Configuration(center - jnp.floor(center), orientation, box), moved, pairs.needs
+    return Configuration(center - jnp.floor(center), orientation, box), moved, pairs.needs, words
 
 
 def insertions(
@@ -164,8 +166,13 @@ def _blocked_rungs(
         a, b = contacts.facing(spheres, first, second, separation * lowest)
         return contacts.union(contacts.overlap_along(a, b, step, 1 / dot(step, step)))
 
-    word = jnp.bitwise_or.reduce(contacts.map_pairs(test, pairs, room))
-    return (word >> np.arange(RUNGS, dtype=np.uint32)) & 1 > 0
+    return contacts.map_pairs(test, pairs, room)
+
+
+def rung_bits(words: Array) -> Array:
+    """The bits of each word, on a new last axis."""
+    rungs = np.arange(RUNGS, dtype=np.uint32).reshape(*[1] * words.ndim, RUNGS)
+    return (words[..., None] >> rungs) & 1
 
 
 def _drawn_box(ladder: Array, allowed: Array, trial: Trial, count: int, pressure: Array) -> Array:

@@ -1,0 +1,66 @@
+"""What a box of fixed volume and few molecules lacks of the infinite fluid.
+
+Its numbers of molecules cannot fluctuate, which adds to its Helmholtz energy
+
+    ΔA / kT = -½ ln det(δ_ij + ρ_i ∂²f/∂ρ_i∂ρ_j)
+
+where f is the residual Helmholtz energy density over kT. This is the Lebowitz-Percus correction,
+and a pure fluid's Z is low by ρ P″ / (2 N P′). Here f is Wertheim's, for tangent chains of the
+same volume and nonsphericity, scaled to give the measured Z.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bhs_jax.simulation.settings import Settings
+
+_STEP = 1e-3  # in packing fraction. Autodiff would compile for longer than a short run takes
+
+
+def corrections(settings: Settings, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What to add to the measured Z of each row, and to Widom's chemical potential of each kind."""
+    radius, surface, volume = settings.measures.T
+    segments = np.maximum(2 * radius * surface / (3 * volume) - 1, 1)
+    diameters = np.cbrt(6 * volume / (np.pi * segments))
+    density = settings.eta / settings.mean_volume
+    partial, steps = density[:, None] * settings.x, _STEP / volume
+
+    def energy(at: np.ndarray) -> np.ndarray:
+        return _chain_energy(at, segments, diameters)
+
+    def slopes(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+        """The derivatives by the partial densities, on a new last axis."""
+        return lambda at: np.stack(
+            [
+                (function(at + h) - function(at - h)) / (2 * h.sum())
+                for h in np.diag(steps)[:, None]
+            ],
+            axis=-1,
+        )
+
+    rough = (energy(partial * (1 + _STEP)) - energy(partial * (1 - _STEP))) / (2 * _STEP)
+    rough = (rough - energy(partial)) / density  # its Z - 1
+    scale = np.clip(np.nan_to_num((z - 1) / rough, nan=1.0), 0.2, 5)[:, None, None]
+
+    def curvature(at: np.ndarray) -> np.ndarray:
+        return scale * slopes(slopes(energy))(at)
+
+    def surplus(at: np.ndarray) -> np.ndarray:
+        return -np.linalg.slogdet(np.eye(len(steps))[None] + at[..., None] * curvature(at))[1] / 2
+
+    change = slopes(surplus)(partial)
+    # Widom's test is a step of one whole molecule, where the potential is a slope.
+    step = np.diagonal(curvature(partial), axis1=1, axis2=2) / 2
+    in_z = np.sum(partial * change, axis=1) / settings.n_molecules
+    return -in_z, -(change + step) * (density / settings.n_molecules)[:, None]
+
+
+def _chain_energy(partial: np.ndarray, segments: np.ndarray, diameters: np.ndarray) -> np.ndarray:
+    """f of tangent chains, with the spheres and contact values of scaled-particle theory."""
+    n0, n1, n2, n3 = (np.pi / 6 * partial @ (segments * diameters**k) for k in range(4))
+    crowding = n2 / (1 - n3)
+    spheres = -n0 * np.log1p(-n3) + 3 * n1 * crowding + 1.5 * n2 * crowding**2
+    u = crowding[:, None] * diameters[None]
+    contact = np.log1p(1.5 * u + 0.75 * u**2) - np.log1p(-n3)[:, None]
+    return 6 / np.pi * spheres - (partial * contact) @ (segments - 1)

@@ -1,0 +1,1 @@
+"""Parallel Metropolis sweeps of rigid molecules, in JAX, for any device."""
