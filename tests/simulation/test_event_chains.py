@@ -63,7 +63,7 @@ def test_interrupts_and_cramped_lists_leave_no_trace(settings, tmp_path, monkeyp
 
     def cramped(self, row):
         system = new_system(self, row)
-        return system._replace(near=system.near[:, :6].copy())
+        return system.with_room(len(system.filled), 6)
 
     def interrupt(fraction):
         if fraction > stop:

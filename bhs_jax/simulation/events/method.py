@@ -16,6 +16,7 @@ from bhs_jax.simulation.start import lattice, random_streams
 
 _SITE_ROUNDS_PER_CALL = 2 * 10**5  # about half a second
 _SKIN = 0.3  # of the mean distance between sites
+_SITES_A_CELL = 3  # at least, on average
 _SLACK = 0.01  # the change of a box at fixed pressure that the lists allow for
 _SOFTEST_APART, _SOFTEST_HEAPED = 100.0, 2.0  # as `_STIFF` of the rounds
 
@@ -66,8 +67,8 @@ class EventChains:
                 rounds.advance(system, samples)
                 if not system.run["overflow"]:
                     return self._stored(system, chain.kinds), samples
-                more = np.zeros((len(system.sites), system.near.shape[1] * 3 // 2), np.uint32)
-                self._systems[row] = self._systems[row]._replace(near=more)
+                more = len(system.filled), system.near.shape[1] * 3 // 2
+                self._systems[row] = self._systems[row].with_room(*more)
 
         after, measured = zip(*in_threads(one, range(len(chains.key))), strict=True)
         samples, n_kinds = np.stack(measured), len(self.settings.kinds)
@@ -115,8 +116,8 @@ class EventChains:
             own = moves[ghost["first_move"] : ghost["stop_move"]]
             own["pliancy"] = np.minimum(own["period"] / max(count, 1), 0.05)
         sphere = 4 / 3 * np.pi * (reach.max() + np.median(reach) + 2 * run["skin"]) ** 3
-        capacity = min(int(2 * sphere * n_sites / box**3) + 16, n_sites + 1)
-        return system._replace(near=np.zeros((len(reach), capacity), np.uint32))
+        capacity = min(int(2 * sphere * n_sites / box**3) + 16, 2 * n_sites + 2)
+        return system.with_room(max(n_sites // _SITES_A_CELL, 1), capacity)
 
     def _may_interlock(self, row: int) -> bool:
         pairs = zip(self.settings.kinds, self.settings.counts[row], strict=True)
@@ -171,4 +172,7 @@ class EventChains:
 
 
 def _copied(system: System) -> System:
-    return System(np.array([system.run], RUN)[0], *(array.copy() for array in system[1:]))
+    """With new, empty lists, of which only the part that is used takes up memory."""
+    run, sites, molecules, moves = np.array([system.run], RUN)[0], *(a.copy() for a in system[1:4])
+    copy = system._replace(run=run, sites=sites, molecules=molecules, moves=moves)
+    return copy.with_room(len(system.filled), system.near.shape[1])

@@ -7,28 +7,33 @@ two to touch. One that would stray gets a new anchor and list, which disturbs no
 import math
 from typing import Any
 
+import numpy as np
+
 from bhs_jax.simulation.events.compiled import (
-    between,
+    Vector,
     dot,
     get,
     inlined,
     internal,
-    nearest_image,
+    plus,
     put,
+    times,
 )
 from bhs_jax.simulation.events.system import System
 
 NONE = -1
+_ROUNDING = 1e-9
 
 
 @internal
 def list_all(system: System) -> None:
     """Anchor every site where it is, on a grid that suits the box."""
     run, sites = system.run, system.sites
-    spacing = max(run.cell_edge, run.box / run.n_sites ** (1 / 3))
-    run.listed_box, run.side = run.box, max(int(run.box / spacing), 1)
+    run.listed_box, run.side = run.box, 1
+    while (run.side + 1) ** 3 <= len(system.filled) and (run.side + 1) * run.cell_edge <= run.box:
+        run.side += 1
     for cell in range(run.side**3):
-        system.cells[cell] = NONE
+        system.filled[cell] = 0
     for a in range(run.n_sites):
         put(sites[a].anchor, get(sites[a].position))
         _enter(system, a)
@@ -54,12 +59,10 @@ def anchor_at(system: System, a: int, point: Any) -> None:
             place += 1
         sites[b].count -= 1
         near[b, place] = near[b, sites[b].count]
-    if site.next != NONE:
-        sites[site.next].previous = site.previous
-    if site.previous != NONE:
-        sites[site.previous].next = site.next
-    else:
-        system.cells[site.cell] = site.next
+    system.filled[site.cell] -= 1
+    last = system.cells[site.cell, system.filled[site.cell]]
+    system.cells[site.cell, site.place] = last
+    sites[last.site].place = site.place
     put(site.anchor, point)
     _enter(system, a)
 
@@ -67,27 +70,27 @@ def anchor_at(system: System, a: int, point: Any) -> None:
 @internal
 def search(system: System, a: int) -> None:
     """Fill the list of one site. Spheres of one rigid molecule are not each other's neighbors."""
-    run, sites, near = system.run, system.sites, system.near
-    site, box, side = sites[a], run.box, run.side
-    inverse, reach, leeway = 1 / box, site.reach + 2 * run.skin, 1 + 2 * run.slack
+    run, site, side = system.run, system.sites[a], system.run.side
     own = NONE if system.molecules[site.owner].flexible else site.owner
-    width = (reach + run.widest) * leeway * inverse
-    x0, nx = _span(site.anchor[0] * inverse, width, side)
-    y0, ny = _span(site.anchor[1] * inverse, width, side)
-    z0, nz = _span(site.anchor[2] * inverse, width, side)
-    count, last = 0, near.shape[1] - 1
-    for x in range(x0, x0 + nx):
-        for y in range(y0, y0 + ny):
-            row = (_wrapped(x, side) * side + _wrapped(y, side)) * side
-            for z in range(z0, z0 + nz):
-                b = system.cells[row + _wrapped(z, side)]
-                while b != NONE:
-                    other = sites[b]
-                    d = nearest_image(between(site.anchor, other.anchor), box, inverse)
-                    near[a, min(count, last)] = b  # kept only if the count rises: no branch
-                    close = dot(d, d) < ((reach + other.reach) * leeway) ** 2
-                    count += close & (other.owner != own)
-                    b = other.next
+    scale = (1 + 2 * run.slack + _ROUNDING) * side / run.box  # from a length to cells, generously
+    reach, (x, y, z) = (site.reach + 2 * run.skin) * scale, _on_grid(run, site)
+    width, listed = reach + run.widest * scale, system.near[a]
+    count, last = np.uint64(0), np.uint64(len(listed) - 1)
+    for i in range(math.floor(x - width), math.floor(x + width) + 1):
+        for j in range(math.floor(y - width), math.floor(y + width) + 1):
+            left = (
+                width**2 - max(abs(i + 0.5 - x) - 0.5, 0) ** 2 - max(abs(j + 0.5 - y) - 0.5, 0) ** 2
+            )
+            if left <= 0:
+                continue
+            row = (_wrapped(i, side) * side + _wrapped(j, side)) * side
+            for k in range(math.floor(z - math.sqrt(left)), math.floor(z + math.sqrt(left)) + 1):
+                cell, corner = row + _wrapped(k, side), (i - x, j - y, k - z)
+                for entry in system.cells[cell, : system.filled[cell]]:
+                    d = plus(corner, 1.0, get(entry.offset))
+                    listed[min(count, last)] = entry.site  # kept if the count rises: no branch
+                    close = dot(d, d) < (reach + entry.reach * scale) ** 2
+                    count += np.uint64(close & (entry.owner != own))
     run.overflow |= count > last
     site.count = min(count, last)
 
@@ -104,24 +107,26 @@ def _enter(system: System, a: int) -> None:
             sites[b].count += 1
         else:
             run.overflow = True
-    site.cell = 0
-    for k in range(3):
-        site.cell = site.cell * run.side + _span(site.anchor[k] / run.box, 0.0, run.side)[0]
-    site.previous, site.next = NONE, system.cells[site.cell]
-    if site.next != NONE:
-        sites[site.next].previous = a
-    system.cells[site.cell] = a
+    x, y, z = _on_grid(run, site)
+    site.cell = (int(x) * run.side + int(y)) * run.side + int(z)
+    site.place = system.filled[site.cell]
+    if site.place == system.cells.shape[1]:
+        run.overflow = True
+        return
+    entry = system.cells[site.cell, site.place]
+    put(entry.offset, (x - int(x), y - int(y), z - int(z)))
+    entry.reach, entry.site, entry.owner = site.reach, a, site.owner
+    system.filled[site.cell] += 1
 
 
 @inlined
-def _span(middle: float, width: float, side: int) -> tuple[int, int]:
-    """The first cell, and the number of cells, within `width` of a point. Both are in boxes."""
-    low = middle - width
-    low = (low - math.floor(low)) * side
-    first = min(int(low), side - 1)
-    return first, min(int(low + 2 * width * side) - first + 1, side)
+def _on_grid(run: Any, site: Any) -> Vector:
+    """Where in the box a site's anchor is, measured in cells."""
+    x, y, z = times(1 / run.box, get(site.anchor))
+    inside = x - math.floor(x), y - math.floor(y), z - math.floor(z)
+    return times(run.side * (1 - 1e-15), inside)
 
 
 @inlined
 def _wrapped(cell: int, side: int) -> int:
-    return cell - side if cell >= side else cell
+    return cell + side * ((cell < 0) - (cell >= side))

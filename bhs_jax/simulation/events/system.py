@@ -32,12 +32,13 @@ def _record(**fields: str) -> np.dtype:
 
 
 SITE = _record(
-    vector="position anchor old",
     # `reach` is the radius of a bounding sphere, and `half` the half length of a rod's axis.
-    real="reach radius half weight bond",
+    real="bond weight half radius reach",
+    vector="position anchor old",
     # Site k of a molecule also tells of its role k: which site holds it, and the tree's bond k.
-    index="owner count cell next previous holder parent child",
+    index="owner count cell place holder parent child",
 )
+ENTRY = _record(vector="offset", real="reach", index="site owner")  # of an anchor, in its cell
 MOLECULE = _record(
     vector="center director",
     real="widest excluded",  # the largest reach of a site; the W of `sample_clusters`
@@ -80,10 +81,17 @@ class System(NamedTuple):
     moves: np.ndarray  # which the molecules of a kind share
     members: np.ndarray  # the spheres that each move displaces
     near: np.ndarray  # (sites, capacity)
-    cells: np.ndarray  # the first site in each
+    cells: np.ndarray  # (cells, capacity) of ENTRY
+    filled: np.ndarray  # the number of entries in each cell
+
+    def with_room(self, cells: int, capacity: int) -> "System":
+        """The system with empty lists and cells of this capacity."""
+        near = np.zeros((len(self.sites), capacity), np.uint32)
+        entries, filled = np.zeros((cells, capacity // 2), ENTRY), np.zeros(cells, np.uint32)
+        return self._replace(near=near, cells=entries, filled=filled)
 
 
-def new_system(kinds: Sequence[Kind], which: Any, capacity: int = 1) -> System:
+def new_system(kinds: Sequence[Kind], which: Any) -> System:
     """Molecules of the kinds `which`, all in their own frames at the origin."""
     moves: list[tuple[float, ...]] = []
     members: list[int] = []
@@ -116,8 +124,9 @@ def new_system(kinds: Sequence[Kind], which: Any, capacity: int = 1) -> System:
         molecules=molecules,
         moves=np.array(moves, MOVE),
         members=np.array(members, np.uint32),
-        near=np.zeros((len(sites), capacity), np.uint32),
-        cells=np.zeros(len(sites), np.int32),
+        near=np.zeros((0, 0), np.uint32),
+        cells=np.zeros((0, 0), ENTRY),
+        filled=np.zeros(0, np.uint32),
     )
 
 
