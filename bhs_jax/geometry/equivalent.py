@@ -12,7 +12,7 @@ from bhs_jax._compile.unrolling import take
 from bhs_jax.geometry import matching
 from bhs_jax.geometry.arcs import dot, safe_sqrt
 from bhs_jax.geometry.exact_rule import core_arm_and_tail, parted_area
-from bhs_jax.geometry.fused import check_molecule, largo_alpha, molecular_volume, shape
+from bhs_jax.geometry.fused import check_molecule, largo_alpha, molecular_volume, outer_shape, shape
 from bhs_jax.geometry.matching import Layout, layout, matching_sizes
 from bhs_jax.geometry.tangent import summed_volume
 from bhs_jax.molecules.graph import chain_order, star_center
@@ -68,7 +68,7 @@ def amos_equivalent_of_alpha(alpha: Numbers, count: int) -> Molecule:
 
 
 def _exact(molecule: Molecule) -> Equivalent:
-    body, count = shape(molecule), molecule.n_spheres
+    body, count = outer_shape(molecule), molecule.n_spheres
     if count == 2:
         return _two_sizes(layout(arms=1), body.alpha)
     sizes = core_arm_and_tail(body, parted_area(molecule.diameters), count - 1)
@@ -92,7 +92,7 @@ def _amos(molecule: Molecule) -> Equivalent:
     if len(arms) == 2:
         alpha = _straight_alpha(jnp.hstack([arms[0], center, arms[1]]), lengths)
     else:
-        alpha = shape(molecule).alpha
+        alpha = outer_shape(molecule).alpha
     largest = jnp.max(arms)  # the arms keep their proportions
     proportions = jnp.where(largest > 0, arms / jnp.where(largest > 0, largest, 1), 1)
     family = _star_of_distinct_arms(len(arms))

@@ -11,16 +11,18 @@ from jaxtyping import Array
 
 from bhs_jax.geometry import tangent, union
 from bhs_jax.geometry.body import Body
+from bhs_jax.geometry.cavities import fillers
 from bhs_jax.molecules.graph import Bonds, chain_order
 from bhs_jax.molecules.molecule import Molecule
 
 
-def shape(molecule: Molecule) -> Body:
+def shape(molecule: Molecule, *, fill_cavities: bool = False) -> Body:
     """The volume and area of a molecule's spheres, and the mean radius of their convex envelope.
 
     All three are analytic, and differentiable in diameters and positions. An enclosed cavity is
-    not part of the volume, and its wall is part of the area. Where spheres are exactly tangent,
-    derivatives are those of the overlapping side.
+    not part of the volume, and its wall is part of the area; unless `fill_cavities`, which gives
+    the body that other molecules meet, and that the theories use. Where spheres are exactly
+    tangent, derivatives are those of the overlapping side.
 
     A molecule without positions has tangent spheres. If it is unbranched it is taken as a
     straight rod. If it is branched it has no definite envelope, and R is that of `largo_alpha`,
@@ -29,7 +31,7 @@ def shape(molecule: Molecule) -> Body:
     """
     check_molecule(molecule)
     if molecule.positions is not None and molecule.n_spheres > 1:
-        radius, surface, volume = union.measures(*_spheres(molecule.diameters, molecule.positions))
+        radius, surface, volume = union.measures(*padded_spheres(molecule, fill_cavities))
     elif len(molecule.bonds) >= molecule.n_spheres:
         raise ValueError(
             "a ring without positions has no definite mean radius: give the Molecule positions"
@@ -40,10 +42,25 @@ def shape(molecule: Molecule) -> Body:
 
 
 def molecular_volume(molecule: Molecule) -> Array:
-    """The volume of any molecule, a ring without positions included."""
+    """The volume that defines eta: of any molecule, with its cavities."""
     if molecule.positions is None:
         return tangent.summed_volume(molecule.diameters)
-    return shape(molecule).volume
+    return outer_shape(molecule).volume
+
+
+def outer_shape(molecule: Molecule) -> Body:
+    """The body that other molecules meet."""
+    return shape(molecule, fill_cavities=True)
+
+
+def padded_spheres(molecule: Molecule, fill_cavities: bool) -> tuple[Array, Array]:
+    """The radii and centers of a rigid molecule, as `union` takes them."""
+    diameters, positions = molecule.diameters, molecule.positions
+    if fill_cavities and len(added := fillers(molecule)):
+        added = jnp.asarray(added, diameters.dtype)
+        diameters = jnp.concatenate([diameters, 2 * added[:, 3]])
+        positions = jnp.concatenate([jnp.asarray(positions), added[:, :3]])
+    return _spheres(diameters, positions)
 
 
 def largo_alpha(molecule: Molecule) -> Array:

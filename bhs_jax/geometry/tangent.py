@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from bhs_jax._compile.unrolling import take
 from bhs_jax.molecules.graph import Bonds, chain_order
 from bhs_jax.molecules.molecule import Molecule
 
@@ -53,5 +54,5 @@ def straight_positions(molecule: Molecule, purpose: str) -> Float[Array, "sphere
         raise ValueError(
             f"{purpose} of a branched molecule or a ring needs its positions, and this one has none"
         )
-    positions = Molecule.linear(molecule.diameters[np.array(order)]).positions
-    return jnp.asarray(positions)[np.argsort(order)]
+    positions = Molecule.linear(take(molecule.diameters, order)).positions
+    return take(jnp.asarray(positions), np.argsort(order).tolist())

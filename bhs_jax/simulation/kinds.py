@@ -8,7 +8,7 @@ import numpy as np
 
 from bhs_jax._base import checks
 from bhs_jax.geometry.body import MEASURES, Body, spherocylinder_sizes
-from bhs_jax.geometry.fused import shape
+from bhs_jax.geometry.fused import outer_shape
 from bhs_jax.molecules.graph import Bonds, spanning_tree
 from bhs_jax.molecules.molecule import Molecule
 
@@ -78,7 +78,7 @@ def measures(item: Component) -> list[float]:
         surface, volume = math.pi * np.sum(sizes**2), math.pi / 6 * np.sum(sizes**3)
         segments = surface**3 / (36 * math.pi * volume**2)
         return [1.5 * (segments + 1) * volume / surface, surface, volume]
-    body = item if isinstance(item, Body) else shape(item)
+    body = item if isinstance(item, Body) else outer_shape(item)
     return [float(getattr(body, name)) for name in MEASURES]
 
 

@@ -17,7 +17,7 @@ from bhs_jax._base import messages
 from bhs_jax.geometry.body import MEASURES, Body, spherocylinder_sizes
 from bhs_jax.geometry.compounds import compound_shape
 from bhs_jax.geometry.enlarged import enlarged_shape
-from bhs_jax.geometry.fused import shape
+from bhs_jax.geometry.fused import outer_shape
 from bhs_jax.molecules.molecule import Molecule
 from bhs_jax.specs import arguments
 
@@ -111,9 +111,9 @@ def build_component(spec: Spec) -> Molecule | Body:
 
 
 def build_body(spec: Spec) -> Body:
-    """The body that a spec describes; for a molecule, its `shape`."""
+    """The body that a spec describes; for a molecule, the one that others meet."""
     built = Body.sphere(spec["diameter"]) if spec["type"] == "sphere" else _build(spec)
-    return built if isinstance(built, Body) else shape(built)
+    return built if isinstance(built, Body) else outer_shape(built)
 
 
 def describe(item: Molecule | Body) -> Spec:

@@ -14,7 +14,7 @@ from bhs_jax.data.table import Table
 from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.enlarged import enlarged_shape
 from bhs_jax.geometry.equivalent import DEFAULT_RULE, RULES
-from bhs_jax.geometry.fused import molecular_volume, shape
+from bhs_jax.geometry.fused import molecular_volume, outer_shape
 from bhs_jax.models.base import Model
 from bhs_jax.models.hard.flory_dimer import LinearGFD
 from bhs_jax.models.hard.hard_bodies import EQUATIONS
@@ -153,14 +153,18 @@ def _arguments(serves: Serves | None, molecules: Molecules, options: dict[str, s
     if any(isinstance(item, Body) for item in molecules):
         if serves is not Serves.BODIES or "enlarged" in options.values():
             raise ValueError("the theory does not serve bodies")
-        return [[item if isinstance(item, Body) else shape(item) for item in molecules]]
+        return [[item if isinstance(item, Body) else outer_shape(item) for item in molecules]]
     sizes = np.concatenate([np.asarray(molecule.diameters) for molecule in molecules])
     if serves is Serves.MOLECULES:
         return [molecules]
     if serves is Serves.BODIES:
-        return [list(map(enlarged_shape if "enlarged" in options.values() else shape, molecules))]
+        return [
+            list(map(enlarged_shape if "enlarged" in options.values() else outer_shape, molecules))
+        ]
     if serves is Serves.RODS:
-        rods = [jax.tree.leaves(LinearGFD.from_body(shape(molecule))) for molecule in molecules]
+        rods = [
+            jax.tree.leaves(LinearGFD.from_body(outer_shape(molecule))) for molecule in molecules
+        ]
         return list(np.hstack(rods))
     if serves is Serves.SPHERES and len(sizes) == len(molecules):
         return [sizes]

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Scalar
 from bhs_jax._base import checks, messages
 from bhs_jax._compile.unrolling import LONGEST_AXIS, take
 from bhs_jax.geometry.equivalent import DEFAULT_RULE, RULES, SIZES, equivalent_tangent
-from bhs_jax.geometry.fused import shape
+from bhs_jax.geometry.fused import outer_shape
 from bhs_jax.geometry.tangent import summed_volume
 from bhs_jax.models.base import Fractions, Parts, PerComponent, ReducibleModel, mean
 from bhs_jax.models.hard.sphere_mixture import SphereModel, SphereSums, reduced_diameter
@@ -108,7 +108,7 @@ class BHS(ReducibleModel):
 
 
 def _volume(molecule: Molecule) -> Scalar:
-    return summed_volume(molecule.diameters) if molecule._tangent else shape(molecule).volume
+    return summed_volume(molecule.diameters) if molecule._tangent else outer_shape(molecule).volume
 
 
 def _spheres_and_bonds(molecule: Molecule) -> tuple[Array, Array, Array]:

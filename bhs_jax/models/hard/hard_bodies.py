@@ -10,7 +10,7 @@ from jaxtyping import Scalar
 
 from bhs_jax._base import checks, messages
 from bhs_jax.geometry.body import MEASURES, Body
-from bhs_jax.geometry.fused import shape
+from bhs_jax.geometry.fused import outer_shape
 from bhs_jax.models.base import Fractions, Model, PerComponent, mean
 from bhs_jax.models.hard.closed_forms import boublik_spt, scaled_particle, tangent_bond
 from bhs_jax.models.hard.sphere_mixture import carnahan_starling
@@ -120,7 +120,7 @@ class HardBodies(Model):
 
 
 def _solid_body(body: Any, index: int) -> Body:
-    body = shape(body) if isinstance(body, Molecule) else body
+    body = outer_shape(body) if isinstance(body, Molecule) else body
     if not isinstance(body, Body):
         raise ValueError(f"bodies[{index}] must be a Body or a Molecule, not {body!r}")
 
