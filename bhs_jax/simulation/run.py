@@ -142,6 +142,10 @@ def prepared(**given: Any) -> Settings:
     with jax.enable_x64(True):
         settings = checked_settings(**{name: defaults[name].default for name in names} | given)
     _check_box(settings)
+    if flexible := [kind for kind in settings.kinds if kind.tree]:
+        from bhs_jax.simulation.events.conformers import alone  # which loads numba
+
+        alone(flexible, np.random.default_rng(0))  # refuses one that has no room for itself
     return settings
 
 

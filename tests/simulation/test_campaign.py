@@ -77,6 +77,7 @@ def test_a_fluid_that_jams_is_flagged_and_spoils_no_other():
         ([], {}, "one or more"),
         (FLUIDS[0], {}, "must be a list"),
         ([FLUIDS[0], "sphere"], {}, "fluid 1: molecules must be"),
+        ([FLUIDS[0], bhs.Molecule.star(14)], {}, "fluid 1: .* too crowded"),
         ([{"eta": 0.1}], {}, "fluid 0: molecules must be"),
         (FLUIDS, {"cycle": 10}, "did you mean 'cycles'"),
         (FLUIDS, {"xyz": "a.xyz"}, "unknown setting 'xyz'"),

@@ -16,9 +16,8 @@ import numpy as np
 
 from bhs_jax._base.progress import Report, part
 from bhs_jax._numerics.blocking import standard_error
-from bhs_jax.simulation.events.conformers import untangled
+from bhs_jax.simulation.events.conformers import alone
 from bhs_jax.simulation.events.isolated import sample_clusters
-from bhs_jax.simulation.events.system import new_system
 from bhs_jax.simulation.kinds import Kind
 
 _BATCHES = 256
@@ -53,7 +52,7 @@ def _batch_means(
     kinds: Sequence[Kind], samples: int, random: np.random.Generator, report: Report
 ) -> np.ndarray:
     """The means of `sample_clusters` over successive batches."""
-    system = untangled(new_system(kinds, np.arange(len(kinds))), random)
+    system = alone(kinds, random)
     reaches = [system.sites["reach"][m["first"] : m["stop"]] for m in system.molecules]
     for molecule, reach in zip(system.molecules, reaches, strict=True):
         molecule["excluded"] = 4 * np.pi / 3 * np.sum((reaches[0][:, None] + reach[None]) ** 3)

@@ -1,9 +1,17 @@
 """Conformations of flexible molecules in the ideal gas."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bhs_jax.simulation.events.isolated import untangle
-from bhs_jax.simulation.events.system import System
+from bhs_jax.simulation.events.system import System, new_system
+from bhs_jax.simulation.kinds import Kind
+
+
+def alone(kinds: Sequence[Kind], random: np.random.Generator) -> System:
+    """One molecule of each kind, in empty space."""
+    return untangled(new_system(kinds, np.arange(len(kinds))), random)
 
 
 def untangled(system: System, random: np.random.Generator) -> System:
