@@ -13,6 +13,7 @@ _CITATIONS = {
     "amos1992": "M. D. Amos and G. Jackson, J. Chem. Phys. 96, 4604 (1992)",
     "largo2003": "J. Largo, M. J. Maeso, J. R. Solana, C. Vega and L. G. MacDowell, "
     "J. Chem. Phys. 119, 9633 (2003)",
+    "chains": "Simulated with bhs_jax, by fitting/simulate_chains.py",
 }
 _CONTENTS = {
     "yu1994": "Z of tangent chains of 2 to 201 spheres (Tables 1-8)",
@@ -23,6 +24,7 @@ _CONTENTS = {
     "largo2003": "NpT densities of linear fused molecules, isotropic states (Tables I-VI)",
     "largo2003-nematic": "NpT densities of linear fused molecules with S2 > 0.2 (Tables V-VI)",
     "largo2003-virials": "B2 to B5 of linear fused molecules (Table VII)",
+    "chains": "Z of freely jointed tangent chains of 3 to 32 spheres, to 0.3 %, by `simulate`",
 }
 
 
@@ -32,11 +34,11 @@ def list_datasets() -> dict[str, str]:
 
 
 def load_dataset(name: str) -> Table:
-    """Published simulation data, by one of the names of `list_datasets`.
+    """Simulation data, by one of the names of `list_datasets`.
 
-    Every row gives its `molecule`, the `table` that prints it and the `source` of the simulation.
-    `suspect` is 1 where the value is doubtful, and a `note` says why. The paper that the tables
-    are from is the result's `citation`.
+    Every row gives its `molecule`. In published data it also gives the `table` that prints it and
+    the `source` of the simulation; `suspect` is 1 where the value is doubtful, and a `note` says
+    why. The result's `citation` says where the data are from.
     """
     messages.one_of("data set", name, _CONTENTS)
     return bundled_table(f"simulations/{name}.csv", name, _CITATIONS[name.partition("-")[0]])

@@ -13,6 +13,7 @@ from bhs_jax.simulation.settings import Settings
 _STRETCHES = 8
 _SIGNIFICANT = 5.0  # Student's t
 _NEMATIC = 0.2
+_FEW, _DENSE = 150, 0.35  # molecules and eta, for shells of neighbors to reach around the box
 _REMEMBERED = 0.37  # 1/e: the run is shorter than the time in which molecules forget
 
 
@@ -92,6 +93,11 @@ def remarks(bins: Bins, columns: dict[str, Any], settings: Settings, method: Met
             )
     else:
         lines.append(CORRECTED)
+        if settings.n_molecules < _FEW and (dense := settings.eta > _DENSE).any():
+            lines.append(
+                f"With under {_FEW} molecules, round ones can be 0.5 % off in Z "
+                f"{_at(dense, settings)}, which the error does not cover."
+            )
     for suffix in component_suffixes(len(settings.molecules)):
         if (rare := columns[f"insertions{suffix}"] < FEWEST_INSERTIONS).any():
             lines.append(

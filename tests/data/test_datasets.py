@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -12,6 +15,8 @@ ROWS = {
     "largo2003-nematic": 13,
     "largo2003-virials": 6,
 }
+OWN = ("chains",)
+FITTING = Path(__file__).parents[2] / "fitting"
 
 
 def rod_volume(table):
@@ -19,7 +24,7 @@ def rod_volume(table):
     return np.pi / 6 * (1 + (table["n"] - 1) * (1.5 * length - 0.5 * length**3))
 
 
-@pytest.mark.parametrize("name", bhs.list_datasets())
+@pytest.mark.parametrize("name", [name for name in bhs.list_datasets() if name not in OWN])
 def test_every_set_is_complete_and_credited(name):
     table = bhs.load_dataset(name)
     assert table.n_rows == ROWS[name]
@@ -48,6 +53,17 @@ def test_the_mixtures_printed_in_two_papers_agree():
     assert set(zip(yu["eta"], yu["Z"], strict=True)) <= set(
         zip(amos["eta"], amos["Z"], strict=True)
     )
+
+
+def test_the_chains_are_as_precise_as_stated_and_their_script_makes_them_again():
+    table = bhs.load_dataset("chains")
+    script = runpy.run_path(str(FITTING / "simulate_chains.py"))
+    assert table.n_rows == len(script["MOLECULES"]) * len(script["ETAS"])
+    assert np.all(table["Z_err"] < 0.003 * table["Z"])
+    assert set(table["flags"]) == {"ok"}
+    row = table.where("m == 3 and eta == 0.3")
+    again = bhs.simulate(**script["run"](3, 0.3) | {"cycles": 500, "equilibration": 200})
+    assert again["Z"][0] == pytest.approx(row["Z"][0], abs=3.5 * again["Z_err"][0])
 
 
 def test_a_misspelt_name_gets_the_nearest():

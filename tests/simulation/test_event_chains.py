@@ -183,6 +183,7 @@ def test_a_run_that_cannot_pack_or_relax_says_so():
     assert "at eta 0.73, so there is no result" in said["Jammed"]
     assert "at eta 0.58." in said["Not relaxed"]
     assert np.isnan(table["Z"]).tolist() == [False, False, True]
+    assert any("0.5 % off in Z at eta 0.58, 0.73," in note for note in table.notes)
     assert table["memory"][0] < 0.2 < 0.6 < table["memory"][1]
 
 

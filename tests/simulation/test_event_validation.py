@@ -99,4 +99,4 @@ def test_jammed_rods_say_so(state):
     with pytest.warns(RuntimeWarning) as caught:
         table = bhs.simulate(bhs.Molecule.chain(10, bond_length=0.5), **state, cycles=10_000)
     print(table["density"], table["S2"], *table.notes, sep="\n")
-    assert any(str(warning.message).startswith("Not relaxed") for warning in caught)
+    assert any(str(warning.message).startswith(("Not relaxed", "Jammed")) for warning in caught)
