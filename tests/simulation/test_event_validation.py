@@ -1,5 +1,9 @@
 """Full runs of event chains. `pytest -m slow -s` prints the figures."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -73,6 +77,14 @@ def test_hooked_chains_do_not_rattle():
     method = method_for(settings)
     z = method.advance(method.new_chains(), 0, 20_000, 300)[1].z[0, 300:]
     assert np.abs(z - z.mean()).max() < 6.5 * z.std()
+
+
+def test_code_just_compiled_gives_the_bits_of_code_read_from_disk(tmp_path, pytestconfig):
+    code = "from tests.simulation.references import *; print(simulate_quietly(**FLEXIBLE).sha256)"
+    given = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "cwd": pytestconfig.rootpath}
+    first, second = (subprocess.check_output([sys.executable, "-c", code], **given) for _ in "ab")
+    assert list(tmp_path.rglob("*advance*.nbc"))
+    assert first == second
 
 
 def test_dense_chains_of_32_forget_their_ends(tmp_path):

@@ -12,9 +12,9 @@ import numpy as np
 
 Vector = tuple[float, float, float]
 
-# Nothing allocates, so counting references to arrays would only cost time.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_OPTIONS |= {"no_cfunc_wrapper": True}
+# Nothing allocates, so counting references to arrays would only cost time. There is no fast math,
+# whose rounding would depend on what was inlined, and so on what had been compiled before.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INTERNAL = _OPTIONS | {"no_cpython_wrapper": True}
 internal: Any = numba.njit(**_INTERNAL)
 inlined: Any = numba.njit(**_INTERNAL, forceinline=True)

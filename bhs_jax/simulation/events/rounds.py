@@ -86,6 +86,8 @@ def advance(system: System, samples: np.ndarray) -> None:
 def _move_each(system: System, cycle: int, gain: float, sample: Any) -> None:
     run = system.run
     lined_up = run.aligned and cycle < PREPARATION * CYCLES_PER_ROUND
+    if run.soft and run.stiffness * run.narrowest > 2 * _STIFF:
+        gain = 0.0  # molecules that are wedged would shrink the steps of those that could free them
     for m in range(run.n_molecules):
         molecule = system.molecules[m]
         for k in range(molecule.first_move, molecule.stop_move):
