@@ -41,6 +41,10 @@ def pytest_runtest_setup(item):
         os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(quick))
 
 
+def pytest_sessionfinish():
+    gc.freeze()  # or pytest and then Python search gigabytes of traces for garbage, many times over
+
+
 @dataclasses.dataclass
 class Outcome:
     status: int

@@ -38,7 +38,7 @@ VECTORS = [
     *("xp.stack([S, C + S, 2 * C + S])", "(xp.outer(V, b) @ x)"),
 ]
 VOLUMES, X, T, DENSITY = [1.0, 1.5, 2.1], [0.17, 0.31, 0.52], 1.3, 0.19
-QUICK, ALL = 4, 60
+QUICK, ALL = 3, 60
 
 
 def drawn(kind, depth, source):
