@@ -14,6 +14,7 @@ _CITATIONS = {
     "largo2003": "J. Largo, M. J. Maeso, J. R. Solana, C. Vega and L. G. MacDowell, "
     "J. Chem. Phys. 119, 9633 (2003)",
     "chains": "Simulated with bhs_jax, by fitting/simulate_chains.py",
+    "bank": "Simulated with bhs_jax, by fitting/simulate_bank.py",
 }
 _CONTENTS = {
     "yu1994": "Z of tangent chains of 2 to 201 spheres (Tables 1-8)",
@@ -25,6 +26,8 @@ _CONTENTS = {
     "largo2003-nematic": "NpT densities of linear fused molecules with S2 > 0.2 (Tables V-VI)",
     "largo2003-virials": "B2 to B5 of linear fused molecules (Table VII)",
     "chains": "Z of freely jointed tangent chains of 3 to 32 spheres, to 0.3 %, by `simulate`",
+    "bank": "Z of rigid, flexible and mixed fluids of many shapes, by `simulate`",
+    "bank-flagged": "The runs for the bank that jammed, ordered, drifted or did not relax",
 }
 
 

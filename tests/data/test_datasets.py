@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import bhs_jax as bhs
+from bhs_jax.simulation.kinds import measures
+from bhs_jax.specs.molecule_specs import format_molecules
 
 ROWS = {
     "yu1994": 73,
@@ -15,7 +17,7 @@ ROWS = {
     "largo2003-nematic": 13,
     "largo2003-virials": 6,
 }
-OWN = ("chains",)
+OWN = ("chains", "bank", "bank-flagged")
 FITTING = Path(__file__).parents[2] / "fitting"
 
 
@@ -64,6 +66,21 @@ def test_the_chains_are_as_precise_as_stated_and_their_script_makes_them_again()
     row = table.where("m == 3 and eta == 0.3")
     again = bhs.simulate(**script["run"](3, 0.3) | {"cycles": 500, "equilibration": 200})
     assert again["Z"][0] == pytest.approx(row["Z"][0], abs=3.5 * again["Z_err"][0])
+
+
+def test_the_bank_holds_only_sound_runs_of_the_fluids_that_its_script_makes():
+    bank, flagged = bhs.load_dataset("bank"), bhs.load_dataset("bank-flagged")
+    assert set(bank["flags"]) == {"ok"}
+    assert "ok" not in flagged["flags"]
+    assert np.median(bank["Z_err"] / bank["Z"]) < 0.003
+    numbers = np.array([int(name.rpartition("-")[2]) for name in bank["fluid"]])
+    np.testing.assert_array_equal(bank["test"], numbers % 5 == 4)
+    assert not set(bank.where("test == 1")["molecule"]) & set(bank.where("test == 0")["molecule"])
+    fluid = runpy.run_path(str(FITTING / "bank_fluids.py"))["fluid"]
+    for family in ("open", "tree", "spherocylinder"):
+        rows, (components, _) = bank.where(f"fluid == '{family}-1'"), fluid(family, 1)
+        assert set(rows["molecule"]) == {format_molecules(components)}
+        np.testing.assert_allclose(rows["eta"] / rows["density"], measures(components[0])[2])
 
 
 def test_a_misspelt_name_gets_the_nearest():
