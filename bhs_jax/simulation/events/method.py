@@ -51,6 +51,8 @@ class EventChains:
         turns, bends = settings.turns.any(), any(kind.tree for kind in kinds)
         self.moves = ("rotation" * bool(turns), "bend" * bends, "volume" * settings.at_pressure)
         self._boxes = forecast.guessed_boxes(settings)
+        self._pressures = forecast.guessed_pressures(settings)
+        self._slopes = forecast.stiffness(settings, self._boxes**3)
         self._systems = [self._new_system(row) for row in range(settings.n_rows)]
         self._most_sites = max(len(system.sites) for system in self._systems)
         self.rounds_per_call = max(_SITE_ROUNDS_PER_CALL // self._most_sites, 1)
@@ -108,8 +110,7 @@ class EventChains:
         run["softest"] = _SOFTEST_APART if self._may_interlock(row) else _SOFTEST_HEAPED
         if settings.at_pressure:
             pressure = run["pressure"] = settings.reduced_pressure[row]
-            slope = forecast.stiffness(settings, self._boxes**3)[row]
-            run["steepness"] = slope * settings.n_molecules / (pressure * box**3)
+            run["steepness"] = self._slopes[row] * settings.n_molecules / (pressure * box**3)
         moves = system.moves
         moves["longest"][moves["type"] == SHIFT] = run["skin"]
         for count, ghost in zip(counts, system.molecules[settings.n_molecules :], strict=True):
@@ -144,7 +145,7 @@ class EventChains:
         molecules["center"] = center * run["box"]
         molecules["director"] = turns.apply(molecules["director"].copy())
         sites["position"] = molecules["center"][owner] + turns[owner].apply(offsets)
-        z = forecast.guessed_pressures(settings)[row] * run["aim"] ** 3 / settings.n_molecules
+        z = self._pressures[row] * run["aim"] ** 3 / settings.n_molecules
         run["slide"] = rounds.EVENTS * min(run["narrowest"] / max(z - 1, 1e-9), run["skin"])
         run["volume_step"] = 1 / (z * settings.n_molecules)
         run["soft"], run["stiffness"] = True, run["softest"] / run["narrowest"]

@@ -22,9 +22,10 @@ _TILE = 256
 
 
 def new_chains(settings: Settings) -> list[Chain]:
-    boxes = guessed_boxes(settings)
+    boxes, pressures = guessed_boxes(settings), guessed_pressures(settings)
     return [
-        _new_chain(settings, row, boxes[row], random) for row, random in random_streams(settings)
+        _new_chain(settings, row, boxes[row], pressures[row], random)
+        for row, random in random_streams(settings)
     ]
 
 
@@ -32,7 +33,8 @@ def guessed_rooms(settings: Settings, tiled: bool) -> Rooms:
     """Sizes that the neighbor searches will probably keep within, so that they compile once."""
     species, count = as_species(settings.kinds), settings.n_molecules
     boxes = guessed_boxes(settings)
-    shifts = np.array([_guessed_shift(settings, row, box) for row, box in enumerate(boxes)])
+    states = enumerate(zip(boxes, guessed_pressures(settings), strict=True))
+    shifts = np.array([_guessed_shift(settings, row, *state) for row, state in states])
     spread = 1 / (3 * np.sqrt(count * stiffness(settings, boxes**3)))  # of ln(box)
     shifts *= np.exp(2 * spread)
     boxes = np.maximum(boxes * np.exp(-0.005 - 4 * spread), species.extent.max())
@@ -59,15 +61,16 @@ def guessed_rooms(settings: Settings, tiled: bool) -> Rooms:
     )
 
 
-def _guessed_shift(settings: Settings, row: int, box: float) -> float:
+def _guessed_shift(settings: Settings, row: int, box: float, pressure: float) -> float:
     """Contacts come at a rate of pressure times area, which sets the length of a free step."""
-    rate = guessed_pressures(settings)[row] * (settings.x[row] @ settings.measures[:, 1])
+    rate = pressure * (settings.x[row] @ settings.measures[:, 1])
     return min(1.2 / rate, LONGEST_SHIFT * box / settings.n_molecules ** (1 / 3))
 
 
-def _new_chain(settings: Settings, row: int, box: float, random: np.random.Generator) -> Chain:
+def _new_chain(
+    settings: Settings, row: int, box: float, pressure: float, random: np.random.Generator
+) -> Chain:
     species, count = as_species(settings.kinds), settings.n_molecules
-    pressure = guessed_pressures(settings)[row]
     kinds = settings.kinds_of(row)
     width = length = species.extent[kinds].max()
     slack, squeeze_to = 1.01, box
@@ -80,7 +83,7 @@ def _new_chain(settings: Settings, row: int, box: float, random: np.random.Gener
         orientation = random.normal(size=(4, count))
         orientation /= np.linalg.norm(orientation, axis=0, keepdims=True)
     center, shortest = lattice(count, width, length, random)
-    shift = _guessed_shift(settings, row, box)
+    shift = _guessed_shift(settings, row, box, pressure)
     turn = np.minimum(2 * shift / species.extent, WIDEST_TURN)
     return Chain(
         configuration=Configuration(center, orientation, np.float64(max(slack * shortest, box))),
