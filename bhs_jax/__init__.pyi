@@ -1,4 +1,5 @@
 from . import units as units
+from ._compile.backends import use_backend as use_backend
 from ._compile.devices import use_devices as use_devices
 from .data.datasets import list_datasets as list_datasets
 from .data.datasets import load_dataset as load_dataset
@@ -54,6 +55,8 @@ from .specs.fluids import list_fluids as list_fluids
 from .specs.fluids import load_fluid as load_fluid
 from .specs.model_files import load_model as load_model
 from .specs.model_files import save_model as save_model
+from .thermo.backend import Backend as Backend
+from .thermo.backend import which_backend as which_backend
 from .thermo.equilibria.bubble_dew import PhaseEquilibrium as PhaseEquilibrium
 from .thermo.equilibria.bubble_dew import bubble_point as bubble_point
 from .thermo.equilibria.bubble_dew import dew_point as dew_point

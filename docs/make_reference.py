@@ -17,12 +17,12 @@ SECTIONS = {
     "specs": "Model files and named fluids",
     "regression": "Fitting",
     "simulation": "Simulation",
-    "_compile": "Devices",
+    "_compile": "Devices and compilers",
 }
 # These are returned, and users never construct them.
 _RESULTS = (
     *("Band", "Bootstrap", "CrossValidation", "ExcessProperties", "FitResult"),
-    *("PhaseEquilibrium", "Saturation"),
+    *("Backend", "PhaseEquilibrium", "Saturation"),
 )
 _JAX_HOOKS = ("tree_flatten", "tree_unflatten")
 

@@ -8,8 +8,6 @@ import jax
 import pytest
 from hypothesis import settings
 
-from bhs_jax.cli.main import run
-
 # The workers, their child processes and later runs share what has been compiled.
 CACHES = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 CACHE = {
@@ -20,6 +18,7 @@ for name, value in CACHE.items():
     if name not in os.environ:
         os.environ[name] = str(value)
         jax.config.update(name.lower(), value)
+os.environ["BHS_QUIET"] = "1"  # or a slow machine would add lines to what commands print
 QUICK = bool(os.environ.get("BHS_QUICK_COMPILE"))  # as in `make test`
 if QUICK:
     flags = ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
@@ -62,6 +61,8 @@ def command(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
     def run_command(*arguments):
+        from bhs_jax.cli.main import run
+
         status = run([str(argument) for argument in arguments])
         return Outcome(status, *capsys.readouterr())
 
@@ -69,14 +70,21 @@ def command(capsys, monkeypatch, tmp_path):
 
 
 @pytest.fixture
-def compilations():
+def compilations(monkeypatch):
     """A list that grows by one for each compilation."""
+    from bhs_jax._compile import loop
+
     events = []
 
     def listen(event, duration, **_):
         if event.endswith("jaxpr_to_mlir_module_duration"):
             events.append(event)
 
+    def emit(text, compile_text=loop._machine_code):
+        events.append("loop")
+        return compile_text(text)
+
+    monkeypatch.setattr(loop, "_machine_code", emit)
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield events
     jax.monitoring.unregister_event_duration_listener(listen)

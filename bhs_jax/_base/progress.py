@@ -1,19 +1,24 @@
 """How a long run says how far it is."""
 
+import contextlib
+import contextvars
+import os
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 Report = Callable[[float], None]
 Progress = bool | Report
-_SECONDS_BETWEEN_LINES = 10
+_PATIENCE, _SECONDS_BETWEEN_LINES = 4, 10
+_announced = contextvars.ContextVar("announced", default=False)
 
 
 def reporter(progress: Progress, label: str) -> Report:
     """A function of the fraction done: the user's own, a line now and then, or silence."""
     if callable(progress):
         return progress
-    printed = time.monotonic()
+    printed = time.monotonic() - (_SECONDS_BETWEEN_LINES - _PATIENCE)
     first: list[float] = []
 
     def report(fraction: float) -> None:
@@ -31,3 +36,19 @@ def reporter(progress: Progress, label: str) -> Report:
 def part(report: Report, place: int, count: int) -> Report:
     """The report for one of `count` equal stages."""
     return lambda fraction: report((place + fraction) / count)
+
+
+@contextlib.contextmanager
+def announced(doing: str) -> Iterator[None]:
+    """Say what is being done, if it takes long. Of nested blocks, the outermost speaks."""
+    if _announced.get() or os.environ.get("BHS_QUIET"):
+        yield
+        return
+    line = threading.Timer(_PATIENCE, lambda: print(f"{doing}...", file=sys.stderr, flush=True))
+    line.daemon, token = True, _announced.set(True)
+    line.start()
+    try:
+        yield
+    finally:
+        line.cancel()
+        _announced.reset(token)

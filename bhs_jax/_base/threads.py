@@ -1,5 +1,8 @@
 """Work for all cores, by functions that release Python's lock."""
 
+import collections
+import contextlib
+import functools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,3 +19,31 @@ def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any
         return [function(items[0])]
     with ThreadPoolExecutor(cores()) as pool:
         return list(pool.map(function, items))
+
+
+def share_out(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """The same in any order, for work so short that starting threads would take longer."""
+    if len(items) < 2:
+        return list(map(function, items))
+    waiting, found = iter(items), []
+
+    def work() -> None:
+        found.extend([function(item) for item in waiting])
+
+    helpers = []
+    try:
+        with contextlib.suppress(RuntimeError):  # once Python is exiting, no thread takes work
+            for _ in range(min(cores(), len(items)) - 1):
+                helpers.append(_helpers(os.getpid()).submit(work))
+        work()
+    finally:
+        collections.deque(waiting, 0)
+        for helper in helpers:  # which may be writing to memory that the caller would free
+            if not helper.cancel():
+                helper.result()
+    return found
+
+
+@functools.cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(cores(), "bhs_jax")

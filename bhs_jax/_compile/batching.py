@@ -1,11 +1,5 @@
-"""Running a function of one state over arrays of states.
+"""Running a function of one state over arrays of states, by the one loop or else by XLA."""
 
-Traced inputs get a plain `vmap`. Concrete ones go through in blocks of a few fixed lengths,
-which keeps the work in cache, bounds memory and bounds the number of compilations.
-"""
-
-import collections
-import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -14,28 +8,24 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import NamedSharding, PartitionSpec
+from jax.flatten_util import ravel_pytree
 
 from bhs_jax._base.checks import is_traced
-from bhs_jax._compile import devices
-from bhs_jax._compile.staging import full_precision
-from bhs_jax._compile.structure import Prepared, Structure
-from bhs_jax._compile.unrolling import LONGEST_AXIS
+from bhs_jax._base.progress import announced
+from bhs_jax._compile import backends, blocks, devices
+from bhs_jax._compile.loop import Loop
+from bhs_jax._compile.staging import for_one_loop, full_precision, traced_for_one_loop
+from bhs_jax._compile.structure import STATES_AT_ONCE, Prepared, Structure, take_apart
+from bhs_jax._numerics.linear import with_slopes
 
 Kernel = Callable[..., Any]
-
-STATES_AT_ONCE = 2**16  # of a model whose states need no large arrays
-_SHORTEST_BLOCK, _BLOCK_GROWTH = 16, 8
-_BLOCKS_AHEAD = 2  # keep running while a finished one is copied out
-_SHORTEST_WHOLE = 2**15
-_MOST_WHOLE_LENGTHS = 4
-_BLOCKS_WHOLE = 16  # 16 MB of float64; the allocator maps far larger buffers afresh each time
-_whole_lengths: set[int] = set()
+_MOST_SLOPES = 16  # of a solver's results, that the one loop finds for `grad` and its kin
 
 
-def map_states(
-    kernel: Kernel, model: Prepared, scalars: Sequence[Any], x: Any, *, one_pass: bool = False
-) -> Any:
+_broadcast = functools.lru_cache(maxsize=64)(np.broadcast_shapes)
+
+
+def map_states(kernel: Kernel, model: Prepared, scalars: Sequence[Any], x: Any) -> Any:
     """`kernel(model, *scalars, x)` for every state, with the batch axes broadcast and leading.
 
     Args:
@@ -44,80 +34,163 @@ def map_states(
         model: from `prepare`. The kernel gets a `Model`.
         scalars: arrays with one number a state, of the dtype of `x`. Results have it too.
         x: mole fractions, with the component axis last.
-        one_pass: the kernel fuses into a pass or two, and so gains nothing from blocks.
     """
+    return map_and_check(kernel, model, scalars, x)[0]
+
+
+def map_and_check(
+    kernel: Kernel, model: Prepared, scalars: Sequence[Any], x: Any
+) -> tuple[Any, bool]:
+    """The same, and whether the results may hold a NaN."""
     arrays = [*scalars, x]
-    if not model.traced and _is_one_host_state(scalars, x):
-        # Handing JAX an array costs more than evaluating a state, so hand it just one.
-        packed = np.array([*map(float, scalars), *x.tolist()], x.dtype)
-        result = _compiled_packed(kernel, model.structure, len(scalars))(model.numbers, packed)
-        if not is_traced(result):
-            return result
-
     shapes = [*(array.shape for array in scalars), x.shape[:-1]]
-    batched = tuple(map(bool, shapes))
-    function = _compiled(kernel, model.structure, batched, model.block_size)
-    traced = model.traced or is_traced(arrays)
-    if not any(batched):
-        with contextlib.nullcontext() if traced else jax.core.eval_context():
-            return function(model.numbers, *arrays)
+    batched, shape = tuple(map(bool, shapes)), _broadcast(*shapes)
+    if for_one_loop() and not shape:  # it is part of a larger kernel, such as a fit's
+        return _of_numbers(kernel, model.structure)(model.numbers, *map(jnp.asarray, arrays)), True
+    function = _under_xla(kernel, model.structure, batched, model.block_size, for_one_loop())
+    if model.traced or is_traced(arrays) or any(map(_is_spread, arrays)):
+        return _reshaped(
+            function(model.numbers, *_as_rows(jnp, arrays, shapes, shape)), shape
+        ), True
+    rows = _as_rows(np, arrays, shapes, shape)
+    loop = loop_for(kernel, model, x.dtype, batched)
+    if isinstance(loop, Loop):
+        results, suspect = loop(*rows, first=model.addresses)
+        return jax.tree.map(devices.as_jax, _reshaped(results, shape)), suspect
+    with jax.core.eval_context(), announced(_compiling(kernel)):
+        return jax.device_put(
+            _reshaped(blocks.run_concrete(function, model, rows, batched), shape)
+        ), True
 
-    shape = np.broadcast_shapes(*shapes)
-    if traced or any(_is_spread(array) for array in arrays):
-        return _reshaped(function(model.numbers, *_as_rows(jnp, arrays, shapes, shape)), shape)
-    one_pass = one_pass and model.n_components <= LONGEST_AXIS
-    block = _longest_block(model, one_pass)
-    with jax.core.eval_context():
-        if len(shape) == 1 and set(shapes) <= {(), shape} and _goes_whole(*shape, block, one_pass):
-            return function(model.numbers, *map(_spread, arrays, batched))
-        rows = _as_rows(np, [np.asarray(array) for array in arrays], shapes, shape)
-        results = _in_blocks(function, model.numbers, rows, batched, block)
-        return jax.device_put(_reshaped(results, shape))
+
+def loop_for(kernel: Kernel, model: Prepared, dtype: Any, batched: tuple[bool, ...]) -> Loop | str:
+    """The kernel's loop, or the reason why XLA takes it."""
+    if model.block_size < STATES_AT_ONCE:
+        return "the model's states_at_once says that one state needs large arrays"
+    like = model.structure, model.shapes, model.n_components, np.dtype(dtype), len(batched)
+    return backends.why_xla() or _loop(kernel, like, batched, jax.config.x64_enabled)  # type: ignore[attr-defined]
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """A NumPy array that JAX can adopt on a CPU without a copy."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(shape)
+def one_state(kernel: Kernel, model: Prepared) -> Any:
+    """`Loop.for_floats` of a kernel of two scalars and x, if it has one."""
+    if kernel not in model.quick_calls:
+        loop = loop_for(kernel, model, float, (False, False, False))
+        if backends.why_xla():
+            return None
+        model.quick_calls[kernel] = isinstance(loop, Loop) and loop.for_floats(model.addresses)
+    return model.quick_calls[kernel]
+
+
+@functools.lru_cache(maxsize=1024)
+def _loop(
+    kernel: Kernel, like: tuple[Any, ...], batched: tuple[bool, ...], x64: bool
+) -> Loop | str:
+    label = _compiling(kernel)
+    with announced(label):
+        trace = functools.partial(_traced, kernel, *like, x64)
+        return backends.loop_or_reason(trace, (False,) * len(like[1]) + batched, label)
+
+
+@functools.lru_cache(maxsize=256)
+def _traced(
+    kernel: Kernel, structure: Structure, numbers: Any, count: int, dtype: Any, arrays: int, _: bool
+) -> Any:
+    shapes = [jax.ShapeDtypeStruct(s, dtype) for s in [()] * (arrays - 1) + [(count,)]]
+    return traced_for_one_loop(_of_numbers(kernel, structure), numbers, *shapes)
 
 
 @functools.lru_cache(maxsize=4096)
-def _compiled(kernel: Kernel, structure: Structure, batched: tuple[bool, ...], block: int) -> Any:
+def _under_xla(
+    kernel: Kernel, structure: Structure, batched: tuple[bool, ...], block: int, _: bool
+) -> Any:
+    return blocks.vectorized(_of_numbers(kernel, structure), batched, block)
+
+
+def _of_numbers(kernel: Kernel, structure: Structure) -> Callable[..., Any]:
     @full_precision()
     def evaluate(numbers: tuple[Any, ...], *arrays: Any) -> Any:
         dtype = arrays[-1].dtype
-        model = structure.model(numbers, dtype)
+        found = kernel(structure.model(numbers, dtype), *arrays)
+        return jax.tree.map(lambda a: a.astype(dtype) if a.dtype.kind == "f" else a, found)
 
-        def one_state(row: Sequence[Any]) -> Any:
-            given = [a if own is None else own for a, own in zip(arrays, row, strict=True)]
-            return jax.tree.map(
-                lambda leaf: leaf.astype(dtype) if leaf.dtype.kind == "f" else leaf,
-                kernel(model, *given),
-            )
-
-        rows = [array if many else None for array, many in zip(arrays, batched, strict=True)]
-        if not any(batched):
-            return one_state(rows)
-        length = len(arrays[batched.index(True)])
-        if block < STATES_AT_ONCE and length > block * jax.device_count():
-            return jax.lax.map(one_state, rows, batch_size=block)
-        return jax.vmap(one_state)(rows)
-
-    evaluate.__name__ = getattr(kernel, "__name__", "evaluate")  # only a label, for profiles
-    return jax.jit(evaluate)
+    evaluate.__name__ = kernel.__name__  # only a label, for profiles
+    return evaluate
 
 
-@functools.lru_cache(maxsize=4096)
-def _compiled_packed(kernel: Kernel, structure: Structure, scalars: int) -> Any:
-    function = _compiled(kernel, structure, (False,) * (scalars + 1), STATES_AT_ONCE)
-    return jax.jit(lambda numbers, packed: function(numbers, *packed[:scalars], packed[scalars:]))
+def _compiling(kernel: Kernel) -> str:
+    return f"Compiling and evaluating the {kernel.__name__.replace('_', ' ').strip()}"
 
 
-def _is_one_host_state(scalars: Sequence[Any], x: Any) -> bool:
-    on_host = type(x) is np.ndarray and x.ndim == 1
-    return on_host and not any(s.ndim or isinstance(s, jax.core.Tracer) for s in scalars)
+def solve_states(kernel: Kernel, model: Prepared, scalars: Sequence[Any], x: Any) -> Any:
+    """`map_states` for a solver. Outside `jit` and `vmap`, the one loop also serves derivatives."""
+    given = (*model.numbers, *scalars, x)
+    moving = [array for array in given if is_traced(array)]
+    if (
+        not moving
+        or backends.why_xla()
+        or model.block_size < STATES_AT_ONCE
+        or sum(n.size for n in model.numbers if is_traced(n)) + x.shape[-1] * is_traced(x)
+        > _MOST_SLOPES
+        or is_traced(jax.lax.stop_gradient(moving))
+    ):
+        return map_states(kernel, model, scalars, x)
+    count = len(model.numbers)
+
+    def solved(own: Kernel, arrays: Sequence[Any]) -> Any:
+        return solve_states(own, model.with_numbers(arrays[:count]), arrays[count:-1], arrays[-1])
+
+    solve = jax.custom_jvp(lambda *arrays: solved(kernel, arrays))
+
+    def tangent(arrays: Any, changes: Any) -> Any:
+        zero = jax.custom_derivatives.SymbolicZero
+        moved = tuple(k for k, change in enumerate(changes) if not isinstance(change, zero))
+        values, slopes = solved(_with_slopes(kernel, moved), arrays)
+        ranks = [*(n.ndim for n in arrays[:count]), *[0] * len(scalars), 1]
+        batch = np.broadcast_shapes(*(s.shape for s in scalars), x.shape[:-1])
+        return values, _chained(
+            slopes, [changes[k] for k in moved], (*(ranks[k] for k in moved),), batch
+        )
+
+    solve.defjvp(tangent, symbolic_zeros=True)
+    return solve(*given)
+
+
+@functools.cache
+def _with_slopes(kernel: Kernel, moved: tuple[int, ...]) -> Kernel:
+    """The kernel with its derivatives by some of its model's numbers and its arguments."""
+
+    def derivatives(model: Any, *state: Any) -> Any:
+        structure, numbers = take_apart(model)
+        given = dict(enumerate((*numbers, *state)))
+        point, unravel = ravel_pytree({k: given[k] for k in moved})
+
+        def results(vector: Any) -> Any:
+            arrays = list((given | unravel(vector)).values())
+            return kernel(structure.model(arrays[: len(numbers)]), *arrays[len(numbers) :])
+
+        return with_slopes(results, point)
+
+    derivatives.__name__ = f"{kernel.__name__} and its derivatives"
+    return derivatives
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def _chained(
+    slopes: Any, changes: list[Any], ranks: tuple[int, ...], batch: tuple[int, ...]
+) -> Any:
+    """The change in each result. `ranks` has the number of axes that are one state's own."""
+    columns = [
+        change.reshape(*change.shape[: change.ndim - rank], -1)[..., k]
+        for change, rank in zip(changes, ranks, strict=True)
+        for k in range(math.prod(change.shape[change.ndim - rank :]))
+    ]
+
+    def total(slope: Any) -> Any:
+        own = tuple(range(len(batch), slope.ndim - 1))
+        spread = (jnp.expand_dims(jnp.broadcast_to(c, batch), own) for c in columns)
+        return sum(slope[..., k] * c.astype(slope.dtype) for k, c in enumerate(spread))
+
+    return jax.tree.map(total, slopes)
 
 
 def _as_rows(xp: Any, arrays: list[Any], shapes: list[Any], shape: tuple[int, ...]) -> list[Any]:
@@ -132,71 +205,10 @@ def _as_rows(xp: Any, arrays: list[Any], shapes: list[Any], shape: tuple[int, ..
 
 
 def _reshaped(results: Any, shape: tuple[int, ...]) -> Any:
-    if len(shape) == 1:
+    if len(shape) <= 1:
         return results
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
 
 def _is_spread(array: Any) -> bool:
     return isinstance(array, jax.Array) and len(array.sharding.device_set) > 1
-
-
-def _longest_block(model: Prepared, one_pass: bool) -> int:
-    """As many states as keep a kernel's intermediate arrays in cache."""
-    if model.n_components > LONGEST_AXIS:  # then each of those arrays has a component axis
-        return max(1, 2 * model.block_size >> (model.n_components - 1).bit_length())
-    return model.block_size * (2 if one_pass else 1)
-
-
-def _goes_whole(length: int, block: int, one_pass: bool) -> bool:
-    """Whether to compile for this very length, which saves copying. Only the first few are."""
-    active = devices.active_devices()
-    blocks = 256 if active[0].platform != "cpu" else _BLOCKS_WHOLE if one_pass else 2
-    if (
-        not _SHORTEST_WHOLE <= length <= blocks * block * len(active)
-        or length % len(active)
-        or any(device.process_index != jax.process_index() for device in active)
-    ):
-        return False
-    if len(_whole_lengths) < _MOST_WHOLE_LENGTHS:
-        _whole_lengths.add(length)
-    return length in _whole_lengths
-
-
-def _spread(array: Any, batched: bool) -> Any:
-    if not batched or len(devices.active_devices()) == 1:
-        return array
-    return jax.device_put(array, NamedSharding(devices.row_mesh(), PartitionSpec(devices.ROWS)))
-
-
-def _in_blocks(
-    function: Any, numbers: Any, rows: list[np.ndarray], batched: tuple[bool, ...], longest: int
-) -> Any:
-    length, block = len(rows[batched.index(True)]), min(_SHORTEST_BLOCK, longest)
-    while block < min(length / 2, longest):
-        block = min(block * _BLOCK_GROWTH, longest)
-    spread = len(devices.active_devices()) > 1 and length > _SHORTEST_BLOCK * _BLOCK_GROWTH
-    numbers = devices.replicate(numbers) if spread else numbers
-    block *= len(devices.active_devices()) if spread else 1
-
-    def one_block(array: np.ndarray, many: bool, start: int) -> Any:
-        if not many:
-            return devices.replicate(array) if spread else array
-        padded = devices.pad_rows(array[start : start + block], block)
-        return devices.shard_rows(padded) if spread else padded
-
-    def launch(start: int) -> Any:
-        return function(numbers, *map(functools.partial(one_block, start=start), rows, batched))
-
-    if not length:
-        return function(numbers, *rows)
-    starts = range(0, length, block)
-    running = collections.deque(map(launch, starts[:_BLOCKS_AHEAD]))
-    results = jax.tree.map(lambda a: aligned_empty((length, *a.shape[1:]), a.dtype), running[0])
-    for start in starts:
-        if (ahead := start + _BLOCKS_AHEAD * block) < length:
-            running.append(launch(ahead))
-        finished = jax.tree.leaves(devices.gather(running.popleft()))
-        for whole, part in zip(jax.tree.leaves(results), finished, strict=True):
-            whole[start : start + block] = part[: length - start]
-    return results

@@ -2,7 +2,10 @@
 
 import contextlib
 import contextvars
-from collections.abc import Iterator, Sequence
+import functools
+import math
+import struct
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -11,6 +14,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 ROWS = "rows"
+_WORTH_ALIGNING = 2**14  # bytes
 _chosen: contextvars.ContextVar[tuple[Any, ...]] = contextvars.ContextVar("devices", default=())
 
 
@@ -49,7 +53,12 @@ def use_devices(devices: Sequence[Any] | str | None = None) -> Iterator[None]:
 
 
 def active_devices() -> tuple[Any, ...]:
-    return _chosen.get() or tuple(jax.local_devices())
+    return _chosen.get() or _local_devices()
+
+
+@functools.cache
+def _local_devices() -> tuple[Any, ...]:
+    return tuple(jax.local_devices())
 
 
 def row_mesh() -> Mesh:
@@ -92,3 +101,48 @@ def gather(tree: Any) -> Any:
         return np.asarray(leaf)
 
     return jax.tree.map(whole, tree)
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """A NumPy array that JAX can adopt on a CPU without a copy."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < _WORTH_ALIGNING:
+        return np.empty(shape, dtype)
+    memory = np.empty(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def as_jax(array: np.ndarray) -> jax.Array:
+    """A JAX array on the active CPU device that takes over this one's memory."""
+    return adopter(active_devices()[0], array.dtype, array.shape)(array)
+
+
+@functools.lru_cache(maxsize=256)
+def adopter(device: Any, dtype: Any, shape: tuple[int, ...]) -> Callable[[np.ndarray], jax.Array]:
+    """`device_put` and `float` take ten times as long as a state does, so go beneath them."""
+
+    def public(array: np.ndarray) -> jax.Array:
+        with jax.core.eval_context(), jax.default_device(device):
+            return jax.device_put(array)
+
+    def quick(array: np.ndarray) -> jax.Array:
+        found = put(aval, sharding, [array], devices, False, enable_x64=True)
+        array.setflags(write=False)
+        found._npy_value = array
+        return found
+
+    try:
+        from jaxlib.xla_client import batched_device_put as put
+
+        like = public(np.zeros((), dtype))
+        aval, sharding, devices = like.aval.update(shape=()), like.sharding, [device]
+        assert quick(np.ones((), dtype)).is_fully_addressable
+        aval = aval.update(shape=shape)
+    except Exception:  # these are not public, and may change
+        return public
+    return quick
+
+
+def addresses(arrays: Sequence[np.ndarray]) -> bytes:
+    return struct.pack(f"{len(arrays)}P", *(each.ctypes.data for each in arrays))

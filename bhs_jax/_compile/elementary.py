@@ -1,7 +1,8 @@
-"""A reciprocal and logarithms whose derivatives share work, and which a CPU can vectorize."""
+"""Elementary functions in arithmetic that a CPU can vectorize, with derivatives that share work."""
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +21,12 @@ _NUMERATOR = [
     for k in range(_DEGREE)
 ]
 _MANTISSA_BITS, _BIAS = 52, 1023
+_LN2_HIGH, _LN2_LOW = (
+    6.93147180369123816490e-01,
+    1.90821492927058770002e-10,
+)  # k times the first is exact
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the last bits
+_TINY = float(np.finfo(float).tiny)
 _ONE, _ROOT_HALF, _TWO_TO_52 = np.array([1, 0.5**0.5, 2**52], np.float64).view(np.int64).tolist()
 
 
@@ -69,5 +76,40 @@ def _log(value: Array, less_one: Array) -> Array:
     f = jnp.where(k == 0, less_one, jax.lax.bitcast_convert_type(reduced, np.float64) - 1)
     below = horner([*map(float, _DENOMINATOR)], f)
     above = k * math.log(2) * below + f * horner([*map(float, _NUMERATOR)], f)
-    edge = jnp.where(value == 0, -jnp.inf, jnp.where(value > 0, jnp.inf, jnp.nan))
-    return jnp.where((value > 0) & (value < jnp.inf), above, edge) / below
+    edge = jnp.where(jnp.abs(value) < _TINY, -jnp.inf, jnp.where(value > 0, jnp.inf, jnp.nan))
+    return jnp.where((value >= _TINY) & (value < jnp.inf), above, edge) / below
+
+
+def _exponential(value: Array) -> tuple[Array, Array]:
+    """With value = k ln 2 + r: exp(r) - 1, and 2^(k - 1), which overflows no sooner than exp."""
+    value = jnp.clip(value, -708.0, 710.0)
+    shifted = value * (1 / math.log(2)) + _ROUNDER
+    k = shifted - _ROUNDER
+    r = value - k * _LN2_HIGH - k * _LN2_LOW
+    bits = (jax.lax.bitcast_convert_type(shifted, np.int64) + (_BIAS - 1)) << _MANTISSA_BITS
+    even, odd = (horner([1 / math.factorial(n) for n in range(m, 14, 2)], r * r) for m in (2, 3))
+    return r + r * r * (even + r * odd), jax.lax.bitcast_convert_type(bits, np.float64)
+
+
+def _exp(value: Array) -> Array:
+    rest, half = _exponential(value)
+    return jnp.where(value < -708.0, 0, (2 + 2 * rest) * half)
+
+
+def _expm1(value: Array) -> Array:
+    rest, half = _exponential(value)
+    return 2 * (rest * half + (half - 0.5))
+
+
+def _tanh(value: Array) -> Array:
+    grown = _expm1(2 * jnp.minimum(value, 20.0))
+    return grown / (grown + 2)
+
+
+FORMULAS: dict[str, Any] = {
+    "log": log,
+    "log1p": log1p,
+    "exp": _exp,
+    "expm1": _expm1,
+    "tanh": _tanh,
+}  # of float64

@@ -64,6 +64,14 @@ class Recipe:
     def costly(self) -> bool:
         return any(map(_is_costly, self._steps))
 
+    @property
+    def length(self) -> int:
+        return sum(len(walker.primitives(step)) for step in self._steps)
+
+    def of_case(self, vector: Any, case: Any) -> list[Any]:
+        """The results for one row of the table that `split` makes."""
+        return [result[0] for result in run_together(vector, [(self, case[None])])[0]]
+
     def _stages(self) -> Iterator[list[JaxprEqn]]:
         """The steps, cut after each costly one."""
         ends = [k for k, step in enumerate(self._steps, 1) if _is_costly(step)]

@@ -2,10 +2,16 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
+
+from bhs_jax._base.checks import is_traced
+from bhs_jax._compile.devices import addresses
+
+STATES_AT_ONCE = 2**16  # under XLA, of a model whose states need no large arrays
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -15,7 +21,7 @@ class Structure:
     tree: Any
     constants: tuple[Any, ...]  # None where a number goes
 
-    def model(self, numbers: tuple[Any, ...], dtype: Any = None) -> Any:
+    def model(self, numbers: Sequence[Any], dtype: Any = None) -> Any:
         """The model with these numbers, its floats cast to `dtype` if that is given."""
         cast = dtype is not None
         supply = (n.astype(dtype) if cast and n.dtype.kind == "f" else n for n in numbers)
@@ -31,6 +37,29 @@ class Prepared:
     traced: bool
     repulsive: bool
     block_size: int
+    quick_calls: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False)
+
+    @functools.cached_property
+    def shapes(self) -> tuple[Any, ...]:
+        return shapes_of(self.numbers)
+
+    @functools.cached_property
+    def _on_host(self) -> list[np.ndarray]:
+        return [np.array(number, order="C") for number in self.numbers]
+
+    @functools.cached_property
+    def addresses(self) -> bytes:
+        return addresses(self._on_host)
+
+    def with_numbers(self, numbers: Sequence[Any]) -> "Prepared":
+        return dataclasses.replace(self, numbers=tuple(numbers), traced=is_traced(numbers))
+
+
+def shapes_of(numbers: Sequence[Any]) -> tuple[Any, ...]:
+    return tuple(
+        jax.ShapeDtypeStruct(n.shape, n.dtype, weak_type=getattr(n, "weak_type", False))
+        for n in numbers
+    )
 
 
 _structure = functools.lru_cache(maxsize=4096)(Structure)

@@ -1,4 +1,4 @@
-"""The tuning that makes a batch fast, kept here so that no model has to know of it.
+"""The tuning that makes a batch fast under XLA, kept here so that no model has to know of it.
 
 On a CPU, XLA fuses elementwise work but not a sum over a short axis, and it writes out every
 quotient that has several users. So `unrolled` reruns a function with its short arrays taken
@@ -20,8 +20,7 @@ from jaxtyping import Array
 
 from bhs_jax._compile import elementary
 from bhs_jax._compile.derivatives import mended
-from bhs_jax._compile.staging import computed_once
-from bhs_jax._compile.structure import Structure
+from bhs_jax._compile.staging import computed_once, for_one_loop
 from bhs_jax._compile.walker import interpret, run
 
 LONGEST_AXIS = 8
@@ -49,6 +48,8 @@ class _Scalars:
 
 def unrolled(function: Callable[..., Any], *arguments: Any) -> Any:
     """`function(*arguments)` in a form that fuses. A tuple of scalars stands for a vector."""
+    if for_one_loop():
+        return function(*arguments)
     taken_apart = [
         _Scalars(argument, (len(argument),))
         if isinstance(argument, tuple)
@@ -59,11 +60,10 @@ def unrolled(function: Callable[..., Any], *arguments: Any) -> Any:
     return jax.tree.map(_assemble, interpret(function, examples, _rule, taken_apart))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1), inline=True)
-def whole(function: Callable[..., Any], structure: Structure, numbers: Any, *arguments: Any) -> Any:
-    """A function of a model, not unrolled. It is traced once, however often a solver calls it."""
+def whole(function: Callable[..., Any], *arguments: Any) -> Any:
+    """As `unrolled`, but with only its derivative rules and with the arrays left as they are."""
     arrays = [jnp.stack(given) if isinstance(given, tuple) else given for given in arguments]
-    return interpret(functools.partial(function, structure.model(numbers)), arrays, mended)
+    return interpret(function, arrays, mended)
 
 
 def take(values: Array, indices: Sequence[int]) -> Array:

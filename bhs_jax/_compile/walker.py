@@ -69,11 +69,11 @@ def applied_to_first(function: Callable[..., Any], *examples: Any) -> set[str]:
 def primitives(equation: JaxprEqn) -> tuple[str, ...]:
     """The name of an equation's primitive, then those of all the equations within it."""
     bodies = [body for body in jax.tree.leaves(equation.params) if hasattr(body, "eqns")]
-    return sum(map(_in_body, bodies), (equation.primitive.name,))
+    return sum(map(in_body, bodies), (equation.primitive.name,))
 
 
 @functools.lru_cache(maxsize=1024)
-def _in_body(body: Any) -> tuple[str, ...]:
+def in_body(body: Any) -> tuple[str, ...]:
     return tuple(name for equation in body.eqns for name in primitives(equation))
 
 

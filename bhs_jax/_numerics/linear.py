@@ -4,6 +4,10 @@ Two batched LAPACK calls at once can deadlock XLA's CPU threads, so `jnp.linalg.
 place in code that is batched over states.
 """
 
+import functools
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
@@ -30,3 +34,20 @@ def inverse_and_sign(matrix: Matrix) -> tuple[Matrix, Scalar]:
     start = jnp.hstack([matrix, jnp.eye(size, dtype=matrix.dtype)]), jnp.ones((), matrix.dtype)
     rows, sign = jax.lax.fori_loop(0, size, eliminate, start)
     return rows[:, size:], sign
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def unit_directions(count: int, dtype: Any) -> Array:
+    """An identity matrix. The one loop knows it by name, and does no work for its zeros."""
+    return jnp.eye(count, dtype=dtype)
+
+
+def with_slopes(function: Callable[[Array], Any], point: Array) -> tuple[Any, Any]:
+    """f(point), and its derivatives by each element of the point along a last axis."""
+    directions = unit_directions(len(point), point.dtype)
+    if len(point) == 1:
+        value, slopes = jax.jvp(function, (point,), (directions[0],))
+        return value, jax.tree.map(lambda slope: slope[..., None], slopes)
+    return jax.vmap(lambda along: jax.jvp(function, (point,), (along,)), out_axes=(None, -1))(
+        directions
+    )

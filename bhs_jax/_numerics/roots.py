@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from bhs_jax._numerics.linear import inverse
+from bhs_jax._numerics.linear import inverse, with_slopes
 
 Function = Callable[[Array], Array]
 
@@ -56,12 +56,11 @@ def deferred_root(search: Callable[..., Array], residual: Callable[..., Array]) 
 
     @root.def_jvp
     def tangent(primals: Any, tangents: Any) -> Any:
-        found = search(*jax.lax.stop_gradient(primals))
-
-        def implicit(*arguments: Any) -> Array:
-            return implicit_root(lambda unknowns: residual(unknowns, *arguments), found)
-
-        return eqx.filter_jvp(implicit, primals, tangents)
+        found = root(*primals)
+        _, jacobian = with_slopes(lambda unknowns: residual(unknowns, *primals), found)
+        _, change = eqx.filter_jvp(lambda *given: residual(found, *given), primals, tangents)
+        change = jnp.zeros_like(found) if change is None else change
+        return found, -jnp.matmul(inverse(jacobian), change, precision="highest")
 
     return root
 

@@ -1,4 +1,4 @@
-"""The `bhs` program: its commands, its compilation cache, and how it reports a failure."""
+"""The `bhs` program: its commands, and how it reports a failure."""
 
 import importlib
 import os
@@ -6,7 +6,6 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,11 +15,9 @@ from bhs_jax.cli.options import as_command
 
 COMMANDS = ("eval", "fit", "compare", "validate", "shape", "saturation", "simulate", "virial")
 _INTERRUPTED = 130
-_CACHE = "bhs-jax"
 
 
 def main() -> None:
-    _keep_compilations()
     # As an interrupt, termination too removes the files that are half written.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
@@ -102,27 +99,5 @@ def _warn_of_repeats(application: Any, arguments: Sequence[str]) -> None:
             _show_warning(f"{option.opts[0]} is given more than once; all but the last are ignored")
 
 
-def _show_warning(message: Any, _: Any = None, filename: str = "", *__: Any) -> None:
-    # JAX writes a cache entry in place and never replaces it, so one that was cut short stays.
-    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR")
-    if folder and Path(filename).match("jax/_src/compiler.py") and "cache" in str(message):
-        if Path(folder).name == _CACHE:
-            for entry in Path(folder).glob("*-cache"):
-                entry.unlink(missing_ok=True)
-            return
-        message = f"{message}. If this recurs, empty the folder {folder}"
+def _show_warning(message: Any, *_: Any) -> None:
     print(f"bhs: warning: {message}", file=sys.stderr)
-
-
-def _keep_compilations() -> None:
-    """Point JAX's cache at the user's cache folder, unless they have set it themselves."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        try:
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", _CACHE)
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except (OSError, RuntimeError):
-            return
-        if not os.access(folder, os.W_OK):
-            return
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from bhs_jax._base import Numbers, checks
+from bhs_jax._compile.eager import interpreted
 
 MEASURES = ("mean_radius", "surface", "volume")
 
@@ -30,7 +31,7 @@ class Body(eqx.Module):
     @property
     def alpha(self) -> Array:
         """The nonsphericity R S / 3V, which is 1 for a sphere."""
-        return self.mean_radius * self.surface / (3 * self.volume)
+        return _nonsphericity(self.mean_radius, self.surface, self.volume)
 
     @classmethod
     def rod(cls, length: Numbers) -> "Body":
@@ -101,3 +102,8 @@ def _mean_root(ratio: Array) -> Array:
     root = jnp.sqrt(jnp.abs(jnp.where(near, 1, excess)))
     closed = jnp.where(excess > 0, jnp.arcsinh(root), jnp.arctan2(root, ratio)) / root
     return (ratio + jnp.where(near, series, closed)) / 2
+
+
+@interpreted
+def _nonsphericity(mean_radius: Array, surface: Array, volume: Array) -> Array:
+    return mean_radius * surface / (3 * volume)

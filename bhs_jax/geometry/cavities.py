@@ -6,13 +6,11 @@ void. A piece that no edge joins to the far outside is a cavity. A sphere about 
 vertices, whose squared radius is the power there, lies within the cavity and the molecule.
 """
 
+import itertools
 from typing import Any
 
 import jax
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import ConvexHull
 
 from bhs_jax._base import checks
 from bhs_jax.molecules.molecule import Molecule
@@ -21,6 +19,7 @@ _FEWEST_SPHERES = 4  # that can enclose anything
 _JITTER = 1e-7  # of the molecule's size, to part the vertices that symmetry merges
 _SMALLEST = 1e-3  # radius of a filler that counts, over the size
 _FAR = 8.0 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+_MOST_TRIED_BY_FOURS = 16
 _CAGE_RINGS, _TRACED_FILLERS = 3, 16
 
 
@@ -62,12 +61,33 @@ def _search(diameters: Any, positions: Any) -> np.ndarray:
     if not np.isfinite(size):
         return np.zeros((0, 4))
     spheres = np.column_stack([centers - middle, radii]) / size
+    if count <= _MOST_TRIED_BY_FOURS and not _has_peak(spheres):
+        return np.zeros((0, 4))
     while len(found := _largest_in_each_cavity(spheres)):
         spheres = np.vstack([spheres, found])
     return spheres[count:] * size + np.pad(middle, ((0, 0), (0, 1)))
 
 
+def _has_peak(spheres: np.ndarray) -> bool:
+    """Whether the power has a maximum in the void, as in any cavity. It spares loading SciPy."""
+    centers, squares = spheres[:, :3], spheres[:, 3] ** 2
+    fours = np.array(list(itertools.combinations(range(len(spheres)), 4)))
+    edges = centers[fours[:, 1:]] - centers[fours[:, :1]]
+    solid = np.abs(np.linalg.det(edges)) > _SMALLEST**3
+    fours, edges = fours[solid], edges[solid]
+    levels = np.sum(edges**2, axis=2) - squares[fours[:, 1:]] + squares[fours[:, :1]]
+    offsets = np.linalg.solve(2 * edges, levels[..., None])
+    shares = np.linalg.solve(edges.mT, offsets)[..., 0]
+    within = (shares.min(axis=1) > -_SMALLEST) & (shares.sum(axis=1) < 1 + _SMALLEST)
+    vertices = centers[fours[within, 0]] + offsets[within, :, 0]
+    power = np.sum((vertices[:, None] - centers) ** 2, axis=2) - squares
+    return bool(np.any(power.min(axis=1) > 0))
+
+
 def _largest_in_each_cavity(spheres: np.ndarray) -> np.ndarray:
+    from scipy.sparse import coo_array, csgraph
+    from scipy.spatial import ConvexHull
+
     centers, squares = np.vstack([_FAR, spheres[:, :3]]), np.pad(spheres[:, 3] ** 2, (len(_FAR), 0))
     centers += _JITTER * np.random.default_rng(0).normal(size=centers.shape)
     # The vertices are the facets of the lower hull of the centers, lifted to a paraboloid.
@@ -87,7 +107,7 @@ def _largest_in_each_cavity(spheres: np.ndarray) -> np.ndarray:
     along = np.clip(along / np.maximum(np.sum(step**2, axis=1), 1e-300), 0, 1)
     passable = power(vertices[start] + along[:, None] * step, beside) > 0
     edges = np.ones(passable.sum()), (start[passable], end[passable])
-    piece = connected_components(coo_array(edges, (len(lower),) * 2), directed=False)[1]
+    piece = csgraph.connected_components(coo_array(edges, (len(lower),) * 2), directed=False)[1]
     outside = piece[np.any(hull.simplices < len(_FAR), axis=1)]
     room = power(vertices, hull.simplices[:, 0])
     closed = np.flatnonzero(lower & (room > _SMALLEST**2) & ~np.isin(piece, outside))

@@ -13,19 +13,20 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from bhs_jax._compile.eager import interpreted, looped
 from bhs_jax.geometry.arcs import safe_sqrt, tolerance
 from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.matching import sizes, smallest_ratio
 
 
-@jax.jit
+@interpreted
 def parted_area(diameters: Array) -> Array:
     """The area that these spheres would have if none overlapped."""
     scaled = diameters / jax.lax.stop_gradient(jnp.max(diameters))
     return jnp.sum(scaled**2) ** 3 / jnp.sum(scaled**3) ** 2
 
 
-@jax.jit
+@looped
 def core_arm_and_tail(body: Body, parted: Array, count: int) -> Array:
     """Three relative diameters, for `count` arms and a tail of `count` spheres.
 

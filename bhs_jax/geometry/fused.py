@@ -4,11 +4,11 @@ import functools
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from bhs_jax._compile.eager import interpreted
 from bhs_jax.geometry import tangent, union
 from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.cavities import fillers
@@ -89,12 +89,13 @@ def check_molecule(molecule: Any) -> None:
         )
 
 
-@jax.jit
+@interpreted
 def _spheres(diameters: Array, positions: Array) -> tuple[Array, Array]:
-    return union.padded(diameters / 2), union.padded(positions)
+    shortest = 2 if len(diameters) == 2 else 5
+    return union.padded(diameters / 2, shortest), union.padded(positions, shortest)
 
 
-@functools.partial(jax.jit, static_argnames="bonds")
+@functools.partial(interpreted, static=(1,))
 def _tangent_measures(diameters: Array, bonds: Bonds) -> tuple[Array, Array, Array]:
     order = chain_order(bonds, len(diameters))
     if order is None:

@@ -9,10 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from bhs_jax._numerics.roots import Function, bisect, implicit_root
+from bhs_jax._compile.eager import looped
+from bhs_jax._numerics.roots import Function, bisect, implicit_root, select
 from bhs_jax.geometry.arcs import tolerance
 from bhs_jax.geometry.tangent import bonded_mean_radius, nonsphericity
 from bhs_jax.molecules.graph import Bonds
+
+_GRID = 128
 
 
 class Layout(NamedTuple):
@@ -45,16 +48,21 @@ def smallest_ratio(alpha_of: Function, alpha: Array, *, keep_clear: bool = True)
     derivative although the equation of state has a finite one. `keep_clear` stays 5e-7 away from
     them: the chain rule then gives that limit, and the equation of state moves by 1e-12.
     """
-    grid = jnp.linspace(0, 2, 129, dtype=alpha.dtype)
-    values = jax.lax.stop_gradient(jax.vmap(alpha_of)(grid))
-    top, goal = grid[jnp.argmax(values)], jax.lax.stop_gradient(alpha)
+
+    def highest(k: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        ratio = (2 / _GRID * k).astype(alpha.dtype)
+        value = jax.lax.stop_gradient(alpha_of(ratio))
+        return select(value > best[1], (ratio, value), best)
+
+    goal = jax.lax.stop_gradient(alpha)
+    top, most = jax.lax.fori_loop(0, _GRID + 1, highest, (0 * goal, 0 * goal))
     root = bisect(lambda t: jax.lax.stop_gradient(alpha_of(t)) - goal, jnp.zeros_like(top), top)
     margin = 30 * float(jnp.finfo(alpha.dtype).eps) ** 0.5 if keep_clear else 0
     root = implicit_root(lambda t: alpha_of(t) - alpha, jnp.clip(root, margin, top - margin))
-    return jnp.where(goal <= jnp.max(values) * (1 + tolerance(alpha)), root, jnp.nan)
+    return jnp.where(goal <= most * (1 + tolerance(alpha)), root, jnp.nan)
 
 
-@functools.partial(jax.jit, static_argnames="family")
+@functools.partial(looped, static=(0,))
 def matching_sizes(family: Layout, alpha: Array, proportions: Array) -> Float[Array, "kinds"]:
     """The core, and the other kinds in these proportions, sized to give `alpha`."""
     ratio = smallest_ratio(lambda ratio: family.alpha(ratio * proportions), alpha)

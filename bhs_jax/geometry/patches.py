@@ -4,12 +4,14 @@ Stokes's theorem turns each into a sum of closed forms over the arcs that bound 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from bhs_jax._compile.staging import for_one_loop
 from bhs_jax.geometry.arcs import Arcs, Caps, arc_ends, dot, find_arcs, frame, safe_sqrt
 
 
@@ -34,9 +36,14 @@ class Rims(NamedTuple):
         return self.sine[:, None] * (self.tangent[0] - self.tangent[1])
 
 
+def each_sphere(function: Callable[[Any], Any], spheres: Any) -> Any:
+    """XLA takes them one at a time, to bound the memory; NumPy gets only few, and all at once."""
+    return jax.vmap(function)(spheres) if for_one_loop() else jax.lax.map(function, spheres)
+
+
 def boundaries(caps: Caps) -> Arcs:
-    """The arcs of many spheres (the leading axis), one at a time to bound the memory."""
-    return jax.lax.map(find_arcs, jax.lax.stop_gradient(caps))
+    """The arcs of many spheres (the leading axis)."""
+    return each_sphere(find_arcs, jax.lax.stop_gradient(caps))
 
 
 def rims(caps: Caps, arcs: Arcs) -> Rims:

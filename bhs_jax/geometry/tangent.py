@@ -2,11 +2,11 @@
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from bhs_jax._compile.eager import interpreted
 from bhs_jax._compile.unrolling import take
 from bhs_jax.molecules.graph import Bonds, chain_order
 from bhs_jax.molecules.molecule import Molecule
@@ -19,7 +19,7 @@ def nonsphericity(mean_radius: Array, diameters: Diameters) -> Array:
     return 2 * mean_radius * jnp.sum(diameters**2) / jnp.sum(diameters**3)
 
 
-@jax.jit
+@interpreted
 def summed_volume(diameters: Diameters) -> Array:
     return math.pi / 6 * jnp.sum(diameters**3)
 

@@ -13,11 +13,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from bhs_jax._base import checks
+from bhs_jax._base.progress import announced
+from bhs_jax._compile.eager import interpreted
 from bhs_jax._compile.unrolling import take
 from bhs_jax.geometry.arcs import Arcs, Caps, dot, tolerance
-from bhs_jax.geometry.patches import Patch, boundaries, patch
+from bhs_jax.geometry.patches import Patch, boundaries, each_sphere, patch
 
 MOST_SPHERES = 2000  # memory grows as the square of their number
+_MOST_INTERPRETED = 32
 Radii = Float[Array, "spheres"]
 Centers = Float[Array, "spheres 3"]
 
@@ -77,7 +80,7 @@ def envelope_caps(radii: Radii, pairs: Pairs) -> Caps:
 
 
 def patches(caps: Caps, arcs: Arcs, kept: Array) -> Patch:
-    solid_angle, moment = jax.lax.map(lambda sphere: patch(*sphere), (caps, arcs))
+    solid_angle, moment = each_sphere(lambda sphere: patch(*sphere), (caps, arcs))
     return Patch(jnp.where(kept, solid_angle, 0), moment)
 
 
@@ -111,9 +114,35 @@ def _outward(radii: Radii, centers: Centers, part: Patch) -> Array:
     return radii * part.solid_angle + dot(centers, part.moment)
 
 
-@jax.jit
 def measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]:
     """The envelope's mean radius, and the union's area and volume."""
+    if len(radii) == 2:
+        return _pair_measures(radii, centers)
+    if len(radii) <= _MOST_INTERPRETED:
+        return _few_measures(radii, centers)
+    with announced(f"Compiling and measuring the shape of {len(radii)} spheres"):
+        return _many_measures(radii, centers)
+
+
+@interpreted
+def _pair_measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]:
+    """In closed form, which is short enough for a fit's one loop."""
+    dtype = radii.dtype
+    radii, centers, unit = normalized(radii, centers)
+    pairs = pairs_of(radii, centers)
+
+    def outside(caps: Caps) -> Patch:
+        cosine = jnp.where(caps.live, caps.cosines, 1)[(0, 1), (1, 0)]
+        # The value is kept in range, and the derivative is that of the overlapping side.
+        cosine += jax.lax.stop_gradient(jnp.clip(cosine, -1, 1) - cosine)
+        moment = math.pi * (cosine**2 - 1)[:, None] * caps.axes[(0, 1), (1, 0)]
+        return Patch(jnp.where(pairs.kept, 2 * math.pi * (1 + cosine), 0), moment)
+
+    parts = outside(surface_caps(radii, pairs)), outside(envelope_caps(radii, pairs))
+    return _cast(_from_patches(radii, centers, *parts, unit), dtype)
+
+
+def _measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]:
     dtype, count = radii.dtype, len(radii)
     radii, centers, unit = normalized(radii, centers)
     pairs = pairs_of(radii, centers)
@@ -123,8 +152,17 @@ def measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]:
     found = patches(caps, boundaries(caps), jnp.tile(pairs.kept, 2))
     exposed = Patch(*(field[:count] for field in found))
     outermost = Patch(*(field[count:] for field in found))
+    return _cast(_from_patches(radii, centers, exposed, outermost, unit), dtype)
+
+
+_few_measures, _many_measures = interpreted(_measures), jax.jit(_measures)
+
+
+def _from_patches(
+    radii: Radii, centers: Centers, exposed: Patch, outermost: Patch, unit: Array
+) -> Any:
     radius, area = _mean_support(radii, centers, outermost), jnp.sum(radii**2 * exposed.solid_angle)
-    return _cast((radius * unit, area * unit**2, _volume(radii, centers, exposed) * unit**3), dtype)
+    return radius * unit, area * unit**2, _volume(radii, centers, exposed) * unit**3
 
 
 @jax.jit

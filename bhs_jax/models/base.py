@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
-from bhs_jax._compile.batching import STATES_AT_ONCE
-from bhs_jax._compile.staging import kept_in_loop
+from bhs_jax._compile.structure import STATES_AT_ONCE
 
 Fractions = Float[Array, "components"]
 PerComponent = Float[Array, "components"]
@@ -70,7 +69,7 @@ class Model(eqx.Module):
     @final
     def packing_fraction(self, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
         """eta, the share of space that the molecules fill."""
-        return kept_in_loop(density * mean(x, self.molecular_volumes(temperature)))
+        return density * mean(x, self.molecular_volumes(temperature))
 
     @property
     def n_components(self) -> int:

@@ -5,7 +5,6 @@ Valid states pay for one fused test. Only a failure is looked into, to name its 
 
 import functools
 import math
-import operator
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -15,7 +14,9 @@ import numpy as np
 from jaxtyping import Array, Scalar
 
 from bhs_jax._base import checks, messages
-from bhs_jax._compile.batching import aligned_empty, map_states
+from bhs_jax._base.threads import share_out
+from bhs_jax._compile.batching import map_and_check, map_states
+from bhs_jax._compile.devices import aligned_empty
 from bhs_jax._compile.structure import Prepared
 from bhs_jax._compile.unrolling import unrolled
 from bhs_jax.models.base import Fractions, Model, mean
@@ -25,8 +26,7 @@ from bhs_jax.thermo.prepared import minds_temperature
 
 SUM_TOLERANCE = 1e-5  # of mole fractions; thirds written to six digits pass
 NO_TEMPERATURE = float("1")  # the default, known by identity from a 1.0 that was given
-_LARGE = 4096
-_PLAIN = (float, int, np.float64)
+_LARGE, _COPIED_AT_ONCE = 4096, 2**17
 
 
 def state_arrays(**values: Any) -> list[Any]:
@@ -50,56 +50,21 @@ def _own_copy(array: Any, dtype: Any) -> Any:
     if array.size < _LARGE:
         return np.array(array, dtype)
     copy = aligned_empty(array.shape, dtype)
-    copy[...] = array
+    step = max(1, len(array) * _COPIED_AT_ONCE // array.size)
+    pieces = [slice(start, start + step) for start in range(0, len(array), step)]
+    share_out(lambda piece: np.copyto(copy[piece], array[piece]), pieces)
     with jax.core.eval_context():
         return jax.device_put(copy)
 
 
-def general_state(
+def density_of(
     model: Prepared, given: str, value: Any, temperature: Any, x: Any, phase: str, strict: bool
-) -> list[Any]:
-    """(value, temperature, x, density) as checked arrays; `value` is of the `given` kind."""
-    value, temperature, x = checked_arrays(model, x, **{given: value}, temperature=temperature)
-    kernel = _density_kernel(given, phase)
-    density = map_states(kernel, model, [temperature, value], x, one_pass=given != "pressure")
-    if must_explain(strict, density):
+) -> Any:
+    """From `checked_arrays`, of which `value` is of the `given` kind."""
+    density, suspect = map_and_check(density_kernel(given, phase), model, [temperature, value], x)
+    if suspect and must_explain(strict, density):
         _explain_failure(model, given, phase, value, temperature, x, density)
-    return [value, temperature, x, density]
-
-
-def plain_state(model: Prepared, given: str, value: Any, temperature: Any, x: Any) -> Any:
-    """The same for one valid state given in Python floats, or else None.
-
-    It spares a loop over single states one call into JAX for each. Whatever it declines takes
-    the general path, which also explains what is wrong.
-    """
-    fractions = x.tolist() if type(x) is np.ndarray and x.ndim == 1 and x.dtype == float else x
-    fractions = [1.0] if x is None else fractions
-    if (
-        given == "pressure"
-        or model.traced
-        or not jax.config.x64_enabled  # type: ignore[attr-defined]
-        or type(fractions) not in (list, tuple)
-        or len(fractions) != model.n_components
-        or not all(type(n) in _PLAIN and n >= 0 for n in (value, temperature, *fractions))
-        or not (0 < temperature < math.inf and abs(sum(fractions) - 1) <= SUM_TOLERANCE)
-    ):
-        return None
-    volume = sum(map(operator.mul, fractions, _volumes(model, temperature)))
-    if not (volume > 0 and (value if given == "eta" else value * volume) < 1):
-        return None
-    density = value / volume if given == "eta" else value
-    return *map(np.float64, (value, temperature)), np.array(fractions, float), np.float64(density)
-
-
-@functools.lru_cache(maxsize=64)
-def _volumes(model: Prepared, temperature: float) -> list[float]:
-    any_x = np.ones(model.n_components)
-    return map_states(_molecular_volumes, model, [np.float64(temperature)], any_x).tolist()
-
-
-def _molecular_volumes(model: Model, temperature: Scalar, x: Fractions) -> Array:
-    return jnp.asarray(model.molecular_volumes(temperature))
+    return density
 
 
 def temperature_for(model: Prepared, temperature: Any) -> Any:
@@ -196,7 +161,7 @@ class Failure:
 
 
 @functools.cache
-def _density_kernel(given: str, phase: str) -> Callable[..., Scalar]:
+def density_kernel(given: str, phase: str) -> Callable[..., Scalar]:
     """The density of one state from its `given` variable; NaN if the state is not allowed."""
 
     def density(model: Model, temperature: Scalar, value: Scalar, x: Fractions) -> Scalar:
@@ -214,7 +179,7 @@ def _density_kernel(given: str, phase: str) -> Callable[..., Scalar]:
 def _explain_failure(
     model: Prepared, given: str, phase: str, value: Any, temperature: Any, x: Any, density: Any
 ) -> NoReturn:
-    """Raise a ValueError that says why `_density_kernel` gave a NaN."""
+    """Raise a ValueError that says why `density_kernel` gave a NaN."""
     explain_invalid(temperature, x)
     volume = np.asarray(map_states(properties.mean_volume, model, [temperature], x))
     checks.positive("the model's mean molecular volume", volume)

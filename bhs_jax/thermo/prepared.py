@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from bhs_jax._base.checks import is_traced
-from bhs_jax._compile.structure import Prepared, Structure, take_apart
+from bhs_jax._compile.structure import Prepared, Structure, shapes_of, take_apart
 from bhs_jax._compile.walker import applied_to_first
 from bhs_jax.models.base import Model, as_model, block_size
 
@@ -48,17 +48,13 @@ def minds_temperature(model: Prepared) -> bool:
         return False
     largest = max((np.abs(number).max(initial=0) for number in model.numbers), default=0)
     reduced = 0 < largest <= _LARGEST_REDUCED
-    return not reduced and uses_temperature(model.structure, _shapes(model.numbers))
+    return not reduced and uses_temperature(model.structure, model.shapes)
 
 
 def _split(model: Model) -> Prepared:
     structure, numbers = take_apart(model)
-    count, traced = _count_components(structure, _shapes(numbers)), is_traced(numbers)
+    count, traced = _count_components(structure, shapes_of(numbers)), is_traced(numbers)
     return Prepared(structure, numbers, count, traced, model.purely_repulsive, block_size(model))
-
-
-def _shapes(numbers: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(jax.ShapeDtypeStruct(number.shape, number.dtype) for number in numbers)
 
 
 @functools.lru_cache(maxsize=4096)

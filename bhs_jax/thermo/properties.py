@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from bhs_jax._compile.batching import STATES_AT_ONCE
-from bhs_jax._compile.structure import take_apart
+from bhs_jax._compile.staging import for_one_loop, traced_once
+from bhs_jax._compile.structure import STATES_AT_ONCE
 from bhs_jax._compile.taylor import BRANCHING
 from bhs_jax._compile.unrolling import LONGEST_AXIS, stack_apart, unrolled, whole
 from bhs_jax._compile.walker import applied_to_first
@@ -60,11 +60,14 @@ def z_and_stiffness(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple
 
 def chemical_potential(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> PerComponent:
     """∂(ρa)/∂ρ_i, by way of ρ and x, so that it holds at zero density."""
-    branches = BRANCHING & applied_to_first(lambda x: model.residual_helmholtz(t, rho, x), x)
-    if branches and len(x) > 1:  # on the edge, a guard such as clip(x, 0, 1) has the wrong slope
+    if len(x) > 1 and _branches(lambda x: _plain(model, t, rho, x), x):
+        # On the edge, a guard such as clip(x, 0, 1) has the wrong slope
         eps = jnp.finfo(x.dtype).eps
         x += jax.lax.stop_gradient(jnp.clip(x, eps**1.25, 1 - eps) - x)
-    if len(x) > LONGEST_AXIS:
+    # Reverse mode is the shorter, but a NaN on the unused side of a guard would spoil it.
+    if len(x) > LONGEST_AXIS or (
+        for_one_loop() and not _branches(lambda s: _plain(model, t, s * rho, s * x), t)
+    ):
         return reverse_chemical_potential(model, t, rho, x)[0]
     # XLA gives each component a loop of its own, in which forward mode is the shorter.
     fractions = tuple(x[i] for i in range(len(x)))
@@ -73,10 +76,24 @@ def chemical_potential(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Pe
     return stack_apart([a + along(rho, direction) for direction in toward_each])
 
 
+def _branches(function: Callable[[Array], Scalar], example: Array) -> bool:
+    return not BRANCHING.isdisjoint(applied_to_first(function, example))
+
+
 def reverse_chemical_potential(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Any:
     """The same in reverse mode, and Z."""
     a, (by_density, by_x) = jax.value_and_grad(helmholtz, (2, 3))(model, t, rho, x)
     return a + rho * by_density + by_x - jnp.sum(x * by_x), 1 + rho * by_density
+
+
+def potentials(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple[PerComponent, Scalar]:
+    """ln(f_i / x_i kT), and the pressure: what two phases are compared by."""
+    return traced_once(_potentials, model, t, rho, x)
+
+
+def _potentials(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple[PerComponent, Scalar]:
+    mu, z = reverse_chemical_potential(model, t, rho, x)
+    return mu + jnp.log(rho), rho * t * z
 
 
 def dilute_chemical_potential(model: Model, t: Scalar, partial: Array) -> PerComponent:
@@ -162,9 +179,13 @@ def compressibility_factor_parts(model: Model, t: Scalar, rho: Scalar, x: Fracti
 
 def _tuned(function: Callable[..., Any], model: Model, *state: Any) -> Any:
     """In a model with large arrays, unrolling would only double the time to compile."""
-    if block_size(model) < STATES_AT_ONCE:
-        return whole(function, *take_apart(model), *state)
-    return unrolled(functools.partial(function, model), *state)
+    unroll = block_size(model) >= STATES_AT_ONCE and not for_one_loop()
+    return traced_once(function, model, *state, through=unrolled if unroll else whole)
+
+
+def _plain(model: Model, *state: Any) -> Scalar:
+    """The model's own operations, without those that unrolling adds."""
+    return traced_once(_residual_helmholtz, model, *state, through=whole)
 
 
 def _residual_helmholtz(model: Model, *state: Any) -> Scalar:

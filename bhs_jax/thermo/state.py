@@ -13,11 +13,13 @@ from bhs_jax._compile.structure import Prepared
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import conditions, properties
 from bhs_jax.thermo.density import PHASES
+from bhs_jax.thermo.inputs import Inputs, checked_inputs
 from bhs_jax.thermo.prepared import prepare
 
 PerState = Float[Array, "*batch"]
 PerComponent = Float[Array, "*batch components"]
 _GIVEN = object()  # stands for the value by which the state was given
+_VARIABLES = ("eta", "density", "pressure", "partial_densities")
 
 
 @jax.tree_util.register_pytree_node_class
@@ -42,10 +44,7 @@ class State:
             always under `jit`, that state alone is NaN and `converged` is false there.
     """
 
-    __slots__ = (
-        "_density", "_given", "_model", "_ready", "_strict", "_temperature", "_value", "_x",
-        "_x_rank",
-    )  # fmt: skip
+    __slots__ = ("_given", "_inputs", "_model", "_ready", "_strict", "_x_rank")
 
     def __init__(
         self,
@@ -61,24 +60,17 @@ class State:
         strict: bool = True,
     ) -> None:
         ready = prepare(model)
-        given, value = _the_one_given(
-            eta=eta, density=density, pressure=pressure, partial_densities=partial_densities
-        )
-        messages.one_of("phase", phase, PHASES)
-        if phase != "stable" and given != "pressure":
+        given, value = _the_one_given(eta, density, pressure, partial_densities)
+        if phase != "stable" and messages.one_of("phase", phase, PHASES) and given != "pressure":
             raise ValueError(f"phase={phase!r} chooses a root of pressure=, not of {given}=")
         partial, temperature = None, conditions.temperature_for(ready, temperature)
         if given == "partial_densities":
             given, (partial, value, x) = "density", _total_and_fractions(ready, value, x, strict)
-        value, temperature, x, found = conditions.plain_state(
-            ready, given, value, temperature, x
-        ) or conditions.general_state(ready, given, value, temperature, x, phase, strict)
-        self._model, self._temperature, self._density = model, temperature, found
-        self._x: Any = x
-        self._given, self._value, self._strict = given, value, strict
-        if checks.is_traced(partial):
-            self._given, self._value = "partial_densities", partial
-        self._x_rank: int = x.ndim  # type: ignore[union-attr]
+        self._inputs = checked_inputs(ready, given, value, temperature, x, phase, strict)
+        self._model, self._given, self._strict = model, given, strict
+        if partial is not None and checks.is_traced(partial):
+            self._given, self._inputs.value = "partial_densities", partial
+        self._x_rank: int | None = None  # known once the state has been taken apart as a pytree
         self._ready: Prepared | None = ready
 
     @property
@@ -89,37 +81,37 @@ class State:
     @property
     def density(self) -> PerState:
         """Molecules per L³."""
-        return jnp.asarray(self._density)
+        return jnp.asarray(self._inputs.density)
 
     @property
     def eta(self) -> PerState:
         """The packing fraction."""
         if self._given == "eta":
-            return self._evaluate(_given_value, _GIVEN, one_pass=True)
-        return self._evaluate(properties.packing_fraction, one_pass=True)
+            return self._evaluate(_given_value, _GIVEN)
+        return self._evaluate(properties.packing_fraction)
 
     @property
     def x(self) -> PerComponent:
         """The mole fractions, with the batch axes they were given with."""
-        return jnp.asarray(self._x)
+        return jnp.asarray(self._inputs.x)
 
     @property
     def temperature(self) -> PerState:
         """kT, with the batch axes it was given with."""
-        return jnp.asarray(self._temperature)
+        return jnp.asarray(self._inputs.temperature)
 
     @property
     def converged(self) -> Bool[Array, "*batch"]:
         """For each state, whether it is allowed and its density was found."""
-        return self._evaluate(_has_density)
+        return ~jnp.isnan(self._inputs.density)
 
     def compressibility_factor(self) -> PerState:
         """Z = P / ρkT, with ρ counting molecules."""
-        return self._evaluate(properties.compressibility_factor, one_pass=True)
+        return self._evaluate(properties.compressibility_factor)
 
     def pressure(self) -> PerState:
         """P, in energy per L³."""
-        return self._evaluate(properties.pressure, one_pass=True)
+        return self._evaluate(properties.pressure)
 
     def residual_helmholtz(self) -> PerState:
         """A/NkT."""
@@ -128,12 +120,15 @@ class State:
     def residual_chemical_potential(self) -> PerComponent:
         """μ_i/kT."""
         mu = self._evaluate(properties.chemical_potential)
-        if self._given != "partial_densities" or self._x.ndim > self._x_rank:
+        if self._given != "partial_densities" or self._stacked():
             return mu
         # An empty box has no x to carry the derivatives by each partial density.
-        kernel, partial = properties.dilute_chemical_potential, jnp.asarray(self._value, mu.dtype)
-        dilute = map_states(kernel, self._prepared(), [self._temperature], partial)
-        return jnp.where(jnp.asarray(self._density)[..., None] == 0, dilute, mu)
+        kernel, partial = (
+            properties.dilute_chemical_potential,
+            jnp.asarray(self._inputs.value, mu.dtype),
+        )
+        dilute = map_states(kernel, self._prepared(), [self._inputs.temperature], partial)
+        return jnp.where(jnp.asarray(self._inputs.density)[..., None] == 0, dilute, mu)
 
     def ln_fugacity_coefficient(self) -> PerComponent:
         """ln φ_i = μ_i/kT - ln Z. It needs a positive pressure."""
@@ -190,22 +185,27 @@ class State:
     def _diameters(self, first: Numbers, second: Numbers) -> list[Array]:
         named = {"diameter_i": first, "diameter_j": second}
         sizes = {name: checks.at_least(name, value, 0) for name, value in named.items()}
-        if self._x.ndim == self._x_rank:
-            conditions.check_shapes(self._prepared(), self._x, "x", state=self._density, **sizes)
-        return [size.astype(self._x.dtype) for size in sizes.values()]
+        if not self._stacked():
+            conditions.check_shapes(
+                self._prepared(), self._inputs.x, "x", state=self._inputs.density, **sizes
+            )
+        return [size.astype(self._inputs.x.dtype) for size in sizes.values()]
+
+    def _stacked(self) -> bool:
+        """Whether `vmap` has stacked every leaf, the model's too."""
+        return self._x_rank is not None and self._inputs.x.ndim > self._x_rank
 
     def _prepared(self) -> Prepared:
         return self._ready or prepare(self._model)
 
-    def _evaluate(self, kernel: Kernel, *more: Any, one_pass: bool = False, fails: str = "") -> Any:
+    def _evaluate(self, kernel: Kernel, *more: Any, fails: str = "") -> Any:
         """`fails` is why the property can be NaN even where the model is defined."""
-        if self._x.ndim > self._x_rank:  # vmap has stacked every leaf, the model's too
+        if self._stacked():
             return jax.vmap(lambda one: one._evaluate(kernel, *more))(self)
         ready = self._prepared()
-        given = (self._value if value is _GIVEN else value for value in more)
-        scalars = [self._temperature, self._density, *given]
-        result = map_states(kernel, ready, scalars, self._x, one_pass=one_pass and ready.repulsive)
-        if self._strict and (fails or not ready.repulsive):
+        given = more and [self._inputs.value if value is _GIVEN else value for value in more]
+        result, suspect = self._inputs.evaluate(kernel, ready, *given)
+        if suspect and self._strict and (fails or not ready.repulsive):
             for part in jax.tree.leaves(result):
                 self._refuse_nan(part, fails)
         return result
@@ -213,7 +213,7 @@ class State:
     def _refuse_nan(self, result: Array, cause: str) -> None:
         if not conditions.must_explain(True, result):
             return
-        values, density = np.asarray(result), np.asarray(self._density)
+        values, density = np.asarray(result), np.asarray(self._inputs.density)
         if values.shape[: density.ndim] != density.shape:
             return
         # A state built under jit may be NaN already, and `converged` reports that.
@@ -226,14 +226,16 @@ class State:
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, bool, int]]:
         """For JAX, to which a State is a pytree."""
-        leaves = (self._model, self._temperature, self._density, self._x, self._value)
-        return leaves, (self._given, self._strict, self._x_rank)
+        own = self._inputs
+        rank = own.x.ndim if self._x_rank is None else self._x_rank
+        leaves = (self._model, own.temperature, own.density, own.x, own.value)
+        return leaves, (self._given, self._strict, rank)
 
     @classmethod
     def tree_unflatten(cls, static: tuple[str, bool, int], leaves: tuple[Any, ...]) -> "State":
         """For JAX, to which a State is a pytree."""
         state = object.__new__(cls)
-        state._model, state._temperature, state._density, state._x, state._value = leaves
+        state._model, state._inputs = leaves[0], Inputs(*leaves[1:])
         state._given, state._strict, state._x_rank = static
         state._ready = None
         return state
@@ -245,17 +247,20 @@ class State:
     def __repr__(self) -> str:
         with np.printoptions(threshold=6, edgeitems=2):
             return (
-                f"State({type(self._model).__name__}, temperature={self._temperature}, "
-                f"density={self._density}, x={self._x})"
+                f"State({type(self._model).__name__}, temperature={self._inputs.temperature}, "
+                f"density={self._inputs.density}, x={self._inputs.x})"
             )
 
 
-def _the_one_given(**candidates: Any) -> tuple[str, Any]:
-    given = [(name, value) for name, value in candidates.items() if value is not None]
-    if len(given) != 1:
-        got = " and ".join(name for name, _ in given) or "none"
-        raise ValueError(f"give exactly one of {', '.join(candidates)}; got {got}")
-    return given[0]
+def _the_one_given(*values: Any) -> tuple[str, Any]:
+    given: Any = None
+    for place, value in enumerate(values):  # the quickest way, which shows in a single state
+        if value is not None:
+            given = (_VARIABLES[place], value) if given is None else ()
+    if not given:
+        got = " and ".join(n for n, v in zip(_VARIABLES, values, strict=True) if v is not None)
+        raise ValueError(f"give exactly one of {', '.join(_VARIABLES)}; got {got or 'none'}")
+    return given
 
 
 def _total_and_fractions(model: Prepared, partial: Any, x: Any, strict: bool) -> tuple[Any, ...]:
@@ -275,7 +280,3 @@ def _total_and_fractions(model: Prepared, partial: Any, x: Any, strict: bool) ->
 
 def _given_value(model: Model, temperature: Array, density: Array, value: Array, x: Array) -> Array:
     return conditions.nan_unless(~jnp.isnan(density), value)
-
-
-def _has_density(model: Model, temperature: Array, density: Array, x: Array) -> Array:
-    return ~jnp.isnan(density)

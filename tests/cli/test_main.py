@@ -13,16 +13,20 @@ from bhs_jax.specs.registry import MODELS
 
 
 @pytest.mark.slow
-def test_the_program_keeps_its_compilations_and_prints_only_json(tmp_path):
+@pytest.mark.parametrize(("backend", "entries"), [("auto", "loop-*"), ("xla", "*-cache")])
+def test_the_program_keeps_its_compilations_and_prints_only_json(tmp_path, backend, entries):
     environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
     environment |= {"XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": str(Path(__file__).parents[2])}
+    environment |= {"BHS_BACKEND": backend, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
     program = [sys.executable, "-c", "import _bhs_command; _bhs_command.main()"]
     arguments = ["eval", "hard-spheres", "--eta", "0.5", "--property", "Z", "--json"]
     cached = []
     for _ in range(2):
         done = subprocess.run(program + arguments, env=environment, capture_output=True, text=True)
         assert (json.loads(done.stdout)["Z"], done.stderr) == ([pytest.approx(13, rel=1e-14)], "")
-        cached.append({path: path.stat().st_mtime_ns for path in tmp_path.glob("bhs-jax/*-cache")})
+        cached.append(
+            {path: path.stat().st_mtime_ns for path in (tmp_path / "bhs-jax").glob(entries)}
+        )
     assert cached[0]
     assert cached[1] == cached[0]
 

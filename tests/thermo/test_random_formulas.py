@@ -49,6 +49,13 @@ def drawn(kind, depth, source):
     return "".join(f"({drawn(c, depth - 1, source)})" if c in "SVC" else c for c in form)
 
 
+def drawn_text(seed):
+    source = random.Random(seed)
+    first, second, guard = (drawn("S", depth, source) for depth in (3, 2, 0))
+    # Bounded terms on a repulsion keep the pressure positive, as ln phi needs.
+    return f"eta * (3 + xp.tanh({first}) / 4 + xp.sin({second}) / 4) + eta * ({guard}) / 4"
+
+
 def helmholtz(text, xp, b, t, density, x):
     return eval(text, {"xp": xp, "b": b, "t": t, "x": x, "eta": density * xp.sum(x * b)})
 
@@ -123,10 +130,7 @@ def by_the_package(model):
     "seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= QUICK)) for s in range(ALL)]
 )
 def test_every_property_and_virial_matches_finite_differences(seed):
-    source = random.Random(seed)
-    first, second, guard = (drawn("S", depth, source) for depth in (3, 2, 0))
-    # Bounded terms on a repulsion keep the pressure positive, as ln phi needs.
-    text = f"eta * (3 + xp.tanh({first}) / 4 + xp.sin({second}) / 4) + eta * ({guard}) / 4"
+    text = drawn_text(seed)
     found, right = by_the_package(Drawn(jnp.array(VOLUMES), text)), by_finite_differences(text)
     assert set(found) == set(right)
     for name, value in found.items():

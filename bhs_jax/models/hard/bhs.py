@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from bhs_jax._base import checks, messages
+from bhs_jax._compile.eager import interpreted
 from bhs_jax._compile.unrolling import LONGEST_AXIS, take
 from bhs_jax.geometry.equivalent import DEFAULT_RULE, RULES, SIZES, equivalent_tangent
 from bhs_jax.geometry.fused import outer_shape
@@ -99,10 +100,8 @@ class BHS(ReducibleModel):
         ]
         sums, reduced, counts = zip(*map(_spheres_and_bonds, tangent), strict=True)
         return _TangentMolecules(
-            sums=SphereSums(*jnp.stack(sums, axis=1)),
+            **_joined(sums, reduced, counts),
             real_volumes=None if self.size == "volume" else self.molecular_volumes(jnp.ones(())),
-            bond_diameters=jnp.concatenate(reduced),
-            bond_counts=jnp.concatenate(counts),
             bond_owners=tuple(i for i, kinds in enumerate(counts) for _ in range(len(kinds))),
         )
 
@@ -124,8 +123,14 @@ def _spheres_and_bonds(molecule: Molecule) -> tuple[Array, Array, Array]:
     return _tally(sizes, spheres, ends, np.array(list(bonds.values()), int))
 
 
-@eqx.filter_jit
+@interpreted
 def _tally(sizes: Array, spheres: Any, ends: Any, bonds: Any) -> tuple[Array, Array, Array]:
     sums = SphereSums.of_equal_spheres(spheres.astype(sizes.dtype), sizes)
     reduced = reduced_diameter(sizes[ends[:, 0]], sizes[ends[:, 1]])
     return jnp.stack(sums).sum(axis=1), reduced, bonds.astype(sizes.dtype)
+
+
+@interpreted
+def _joined(sums: Any, reduced: Any, counts: Any) -> dict[str, Any]:
+    bonds = {"bond_diameters": jnp.concatenate(reduced), "bond_counts": jnp.concatenate(counts)}
+    return {"sums": SphereSums(*jnp.stack(sums, axis=1)), **bonds}

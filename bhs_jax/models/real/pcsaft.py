@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from bhs_jax._base import FilePath, Numbers, checks
@@ -12,7 +12,7 @@ from bhs_jax._numerics.polynomials import horner
 from bhs_jax.models.base import Fractions, Parts, PerComponent, mean
 from bhs_jax.models.hard.sphere_mixture import OnSpheres, SphereMixture, SphereSums
 from bhs_jax.models.real.pcsaft_records import read_parameters
-from bhs_jax.models.real.unlike_pairs import checked_matrix, pair_product, pair_sum
+from bhs_jax.models.real.unlike_pairs import checked_matrix, pair_mean, pair_product, pair_sum
 
 # The universal constants of I1 and I2, to the digits that FeOs uses. A row for each power of η.
 _FIRST_ORDER = (
@@ -109,8 +109,8 @@ class PCSAFT(OnSpheres):
         attracts = self.epsilon != 0
         root = attracts * jnp.sqrt(jnp.where(attracts, self.epsilon, 1))
         energy = pair_product(root) * (1 if self.k_ij is None else 1 - self.k_ij)
-        weight = pair_product(x * self.segments) * ((pair_sum(self.sigma) / 2) ** 3 * energy)
-        return jnp.sum(weight), jnp.sum(weight * energy)
+        weight = pair_product(self.segments) * (pair_sum(self.sigma) / 2) ** 3 * energy
+        return pair_mean(x, weight), pair_mean(x, weight * energy)
 
 
 def _integral(constants: Sequence[Sequence[float]], eta: Scalar, m: Scalar) -> Scalar:
@@ -131,6 +131,10 @@ def _compressibility(eta: Scalar, m: Scalar) -> Scalar:
 def _interaction_matrix(k_ij: Numbers, count: int) -> Array:
     values = checks.require("k_ij", k_ij, lambda k: k <= 1, "finite and <= 1")
     if values.ndim == 0 and count == 2:
-        with jax.ensure_compile_time_eval():
-            return values * (1 - jnp.eye(2, dtype=values.dtype))
+        unlike = 1 - np.eye(2, dtype=values.dtype)
+        return (
+            values * unlike
+            if checks.is_traced(values)
+            else checks.finite("k_ij", np.asarray(values) * unlike)
+        )
     return checked_matrix("k_ij", values, count, diagonal=0)

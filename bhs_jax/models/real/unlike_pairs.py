@@ -20,7 +20,7 @@ def pair_product(values: PerComponent) -> PerPair:
 
 def pair_mean(x: Fractions, values: PerPair) -> Scalar:
     """ΣΣ x_i x_j values_ij."""
-    return jnp.sum(pair_product(x) * values)
+    return jnp.sum(x * jnp.sum(values * x[None], axis=1))
 
 
 def pair_energy(epsilon: PerComponent, k12: Array) -> PerPair:

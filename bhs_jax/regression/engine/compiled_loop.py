@@ -1,5 +1,6 @@
 """Driving the compiled loop from the host: in stretches, over devices, singly or in batches."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import PartitionSpec
 
+from bhs_jax._base.progress import announced
 from bhs_jax._compile import devices
 from bhs_jax._compile.staging import full_precision
 from bhs_jax.regression.engine import descent
@@ -83,7 +85,8 @@ def stretches(
         shared, weights = jax.device_put((shared, weights))
     until = 1
     while True:
-        search, detail = loop(search, shared, rows, weights, np.array([until, most_steps]))
+        with announced("Compiling the fit") if until == 1 else contextlib.nullcontext():
+            search, detail = loop(search, shared, rows, weights, np.array([until, most_steps]))
         yield search, detail
         if np.all(np.asarray(search.stage) == descent.DONE):
             return

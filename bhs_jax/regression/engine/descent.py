@@ -99,20 +99,39 @@ def advance(
 
     def one_evaluation(carried: tuple[Search, Any]) -> tuple[Search, Any]:
         old = carried[0]
-        # A positive parameter nears zero a decade at a time, so one wild step cannot strand it.
-        lower = jnp.maximum(bounds.lower, jnp.where(bounds.positive, old.vector / 10, -jnp.inf))
-        trial = jnp.clip(old.vector + old.step, lower, bounds.upper)
+        trial = trial_of(jnp, old, bounds)
         sums, detail = objective(trial)
         follow = method.optimizer and functools.partial(_follow, objective, method.optimizer)
-        new, over = (_trained if method.training else _next)(follow, bounds, old, trial, sums)
-        new = _stopped(new, over | (new.steps > limits[1]))
-        new = select(old.stage == REPORTING, old._replace(stage=old.stage + 1), new)
-        return _typed_like(new, old), detail
+        return after(old, trial, sums, bounds, limits[1], follow, method.training), detail
 
     def unfinished(carried: tuple[Search, Any]) -> Array:
         return (carried[0].stage != DONE) & (carried[0].steps < limits[0])
 
     return jax.lax.while_loop(unfinished, one_evaluation, (search, detail))
+
+
+def trial_of(xp: Any, search: Search, bounds: Bounds) -> Array:
+    """Where the objective is to be evaluated next."""
+    # A positive parameter nears zero a decade at a time, so one wild step cannot strand it.
+    lower = xp.maximum(bounds.lower, xp.where(bounds.positive, search.vector / 10, -xp.inf))
+    return xp.clip(search.vector + search.step, lower, bounds.upper)
+
+
+def after(
+    old: Search,
+    trial: Array,
+    sums: Sums,
+    bounds: Bounds,
+    most: Any,
+    follow: Any = None,
+    training: bool = False,
+) -> Search:
+    """The search once its trial has been evaluated. It gives up after `most` steps."""
+    new, over = (_trained if training else _next)(follow, bounds, old, trial, sums)
+    new = _stopped(new, over | (new.steps > most))
+    return _typed_like(
+        select(old.stage >= REPORTING, old._replace(stage=jnp.array(DONE)), new), old
+    )
 
 
 def _next(follow: Any, bounds: Bounds, old: Search, trial: Array, sums: Sums) -> _Outcome:

@@ -90,28 +90,38 @@ def evaluate(
         details = [(own, jnp.zeros((0, *own.shape), own.dtype)) for own in found]
     else:
         details = predict(method.blocks, vector, shared.cases, rows.inputs)
-    sums, pulls, loss = [], [], LOSSES[method.loss]
+    total, pulls = summed(jnp, method.loss, details, shared.loss_scale, rows, weights)
+    return total._replace(gradient=pull_back(pulls)[0]) if method.training else total, details
+
+
+def summed(
+    xp: Any, name: str, details: Any, scale: Any, rows: Rows, weights: Any
+) -> tuple[Sums, Any]:
+    """The sums, and the cost's slope by each prediction. A batch of searches may lead."""
+    sums, pulls, loss = [], [], LOSSES[name]
     for (predicted, slopes), observed, precision, weight in zip(
         details, rows.observed, rows.precision, weights, strict=True
     ):
-        defined = jnp.isfinite(predicted) & jnp.all(jnp.isfinite(slopes), axis=0)
-        residuals = jnp.where(defined, (predicted - observed) * precision, 0).ravel()
-        jacobian = jnp.where(defined[None], slopes * precision[None], 0).reshape(-1, weight.size)
-        z = (residuals / shared.loss_scale) ** 2
-        counted = weight.ravel() * loss.weight(z, jnp)
-        pulls.append((counted * residuals).reshape(weight.shape) * precision)
+        batch, cells = predicted.shape[:-2], (-2, -1)
+        defined = xp.isfinite(predicted) & xp.all(xp.isfinite(slopes), axis=-3)
+        residuals = xp.where(defined, (predicted - observed) * precision, 0)
+        jacobian = xp.where(defined[..., None, :, :], slopes * precision[None], 0)
+        jacobian = jacobian.reshape(*slopes.shape[:-2], observed.size)
+        z = (residuals / scale) ** 2
+        counted = weight * loss.weight(z, xp)
+        pulls.append(counted * residuals * precision)
+        weighted = jacobian * counted.reshape(*batch, 1, -1)
         sums.append(
             Sums(
-                cost=jnp.sum(weight.ravel() * loss.value(z, jnp)) * shared.loss_scale**2 / 2,
-                gradient=(jacobian * counted[None]) @ residuals,
-                curvature=(jacobian * counted[None]) @ jacobian.T,
-                undefined=jnp.sum(~defined & (weight > 0), dtype=vector.dtype),
-                signal=jnp.sum(weight * (observed * precision) ** 2),
-                weight=jnp.sum(weight),
+                cost=xp.sum(weight * loss.value(z, xp), cells) * scale**2 / 2,
+                gradient=(weighted @ residuals.reshape(*batch, -1, 1))[..., 0],
+                curvature=weighted @ xp.swapaxes(jacobian, -1, -2),
+                undefined=xp.sum(~defined & (weight > 0), cells, dtype=predicted.dtype),
+                signal=xp.sum(weight * (observed * precision) ** 2, cells),
+                weight=xp.sum(weight, cells),
             )
         )
-    total = jax.tree.map(lambda *terms: sum(terms), *sums)
-    return total._replace(gradient=pull_back(pulls)[0]) if method.training else total, details
+    return jax.tree.map(lambda *terms: sum(terms), *sums), pulls
 
 
 def has_no_effect(xp: Any, vector: Any, bounds: Bounds, diagonal: Any, signal: Any) -> Any:

@@ -1,5 +1,6 @@
 """A fit made ready to solve: its parameters, its points and its settings."""
 
+import collections
 import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from bhs_jax._base import checks, messages
 from bhs_jax._base.progress import Report
 from bhs_jax._compile import devices
 from bhs_jax.models.base import Model
-from bhs_jax.regression.engine import compiled_loop, start_checks
+from bhs_jax.regression.engine import compiled_loop, host_loop, start_checks
 from bhs_jax.regression.engine.descent import LEADING, POLISHING
 from bhs_jax.regression.engine.objective import LOSSES, Method, Rows, Shared, has_no_effect
 from bhs_jax.regression.engine.predictor import Predictor
@@ -127,7 +128,7 @@ class Problem:
         for first in range(0, len(starts), size):
             own = starts[first : first + size]
             vectors, counts = (devices.pad_rows(array, size) for array in (own, weights(len(own))))
-            *_, (search, _) = self._stretches(vectors, counts, scales)
+            ((search, _),) = collections.deque(self._stretches(vectors, counts, scales), 1)
             progress((first + len(own)) / len(starts))
             found.append(devices.gather(search._replace(memory=None)))
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(starts)], *found)
@@ -218,7 +219,10 @@ class Problem:
 
     def _stretches(self, starts: Any, weights: Any, scales: Scales, stage: int = LEADING) -> Any:
         data = (*self.arrays(scales), self.predictor.to_blocks(weights))
-        return compiled_loop.stretches(self.method, starts, data, self.most_steps, stage)
+        on_host = host_loop.serves(self.method, starts, self.predictor.cases, self.predictor.inputs)
+        return (host_loop if on_host else compiled_loop).stretches(
+            self.method, starts, data, self.most_steps, stage
+        )
 
     def arrays(self, scales: Scales) -> tuple[Shared, Rows]:
         """The arguments of the compiled loop that hold the data."""

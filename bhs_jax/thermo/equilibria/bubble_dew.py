@@ -17,8 +17,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Scalar
 
 from bhs_jax._base import Numbers, checks
-from bhs_jax._compile.batching import map_states
-from bhs_jax._compile.staging import computed_once
+from bhs_jax._compile.batching import solve_states
+from bhs_jax._compile.staging import computed_once, for_one_loop
+from bhs_jax._numerics.linear import with_slopes
 from bhs_jax._numerics.roots import deferred_root, select
 from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import conditions, properties
@@ -125,7 +126,7 @@ def _equilibrium(
     value, z = conditions.checked_arrays(ready, z, name, **{given: value})
 
     scalars = [value, np.asarray(bubble, z.dtype)]
-    pressure, temperature, *phases = map_states(_KERNELS[given], ready, scalars, z)
+    pressure, temperature, *phases = solve_states(_KERNELS[given], ready, scalars, z)
     if conditions.must_explain(strict, pressure):
         _explain(model, given, value, z, pressure, bubble)
     liquid, vapor = (
@@ -173,7 +174,18 @@ def _boundary(
     return properties.pressure(model, value, densities[1], fractions[1]), value, *phases
 
 
-_KERNELS = {name: partial(_boundary, name == "pressure") for name in ("temperature", "pressure")}
+def _phase_boundary_at_a_temperature(*arguments: Any) -> tuple[Any, ...]:
+    return _boundary(False, *arguments)
+
+
+def _phase_boundary_at_a_pressure(*arguments: Any) -> tuple[Any, ...]:
+    return _boundary(True, *arguments)
+
+
+_KERNELS = {
+    "temperature": _phase_boundary_at_a_temperature,
+    "pressure": _phase_boundary_at_a_pressure,
+}
 
 
 def _phases(model: Model, unknowns: Array, z: Fractions, bubble: Array) -> tuple[Array, ...]:
@@ -181,7 +193,7 @@ def _phases(model: Model, unknowns: Array, z: Fractions, bubble: Array) -> tuple
     temperature, amounts = jnp.exp(unknowns[0]), z * jnp.exp(unknowns[3:])
     is_given = jnp.stack([bubble, ~bubble])[:, None]
     fractions = jnp.where(is_given, z[None], amounts[None] / jnp.sum(amounts))
-    volumes = jax.vmap(lambda x: properties.mean_volume(model, temperature, x))(fractions)
+    volumes = jnp.stack([properties.mean_volume(model, temperature, x) for x in fractions])
     return temperature, jnp.exp(unknowns[1:3]) / volumes, fractions
 
 
@@ -191,11 +203,15 @@ def _equations(
     """The residuals, of which the first sets ln P or ln T to `goal`; and P of each phase."""
     temperature, densities, fractions = _phases(model, unknowns, z, bubble)
 
-    def potentials(density: Scalar, x: Fractions) -> tuple[Array, Scalar]:
-        mu, z = properties.reverse_chemical_potential(model, temperature, density, x)
-        return mu + jnp.log(density), density * temperature * z
-
-    (liquid, vapor), pressures = jax.vmap(potentials)(densities, fractions)
+    if for_one_loop():  # vmap would compile less under XLA, but takes longer to trace
+        each = [
+            properties.potentials(model, temperature, *phase)
+            for phase in zip(densities, fractions, strict=True)
+        ]
+        (liquid, vapor), pressures = map(jnp.stack, zip(*each, strict=True))
+    else:
+        both = jax.vmap(partial(properties.potentials, model, temperature))
+        (liquid, vapor), pressures = both(densities, fractions)
     ln_k = unknowns[3:]
     scalars = [
         jnp.log(jnp.where(isobaric, pressures[1], temperature)) - goal,
@@ -225,7 +241,7 @@ def _from_pure_components(
 ) -> Array:
     """The unknowns, followed from each saturated component until no other could do better."""
     pure = jnp.eye(len(z), dtype=z.dtype)
-    saturated = jax.vmap(lambda x: coexistence(model, None, temperature, x))(pure)
+    saturated = jax.lax.map(lambda x: coexistence(model, None, temperature, x), pure)
     volumes = jnp.asarray(model.molecular_volumes(temperature), z.dtype)
     etas = [saturated.liquid_density * volumes, saturated.vapor_density * volumes]
     starts = jnp.log(jnp.stack([jnp.full_like(z, temperature), *etas], axis=1))
@@ -272,11 +288,8 @@ def _from_pure_components(
 def _linearize(
     model: Model, unknowns: Array, z: Fractions, bubble: Array, goal: Scalar, isobaric: Array | bool
 ) -> Linearized:
-    def equations(point: Array) -> Any:
-        return (_equations(model, point, z, bubble, goal, isobaric),) * 2
-
-    derivatives = jax.jacfwd(equations, has_aux=True)
-    (jacobian, pressure_slopes), (residual, pressures) = computed_once(derivatives, unknowns)
+    derivatives = partial(with_slopes, lambda at: _equations(model, at, z, bubble, goal, isobaric))
+    (residual, pressures), (jacobian, pressure_slopes) = computed_once(derivatives, unknowns)
     # The liquid is the more closely packed phase; the vapor may have more molecules in a volume.
     gap = unknowns[1] - unknowns[2]
     stable = (pressure_slopes[0, 1] > 0) & (pressure_slopes[1, 2] > 0)

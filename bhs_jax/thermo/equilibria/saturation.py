@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Scalar
 
 from bhs_jax._base import Numbers, checks
-from bhs_jax._compile.batching import STATES_AT_ONCE, map_states
+from bhs_jax._compile.batching import solve_states
+from bhs_jax._compile.structure import STATES_AT_ONCE
 from bhs_jax.models.base import Fractions, Model, PerComponent, as_model, block_size
 from bhs_jax.thermo import conditions, properties
 from bhs_jax.thermo.equilibria import results
@@ -70,7 +71,7 @@ def saturation(
     if strict:
         results.require_attraction(model, "saturation")
     temperature, x = conditions.state_arrays(temperature=temperature, x=[1.0])
-    pressure, liquid, vapor = map_states(_saturation, ready, [temperature], x)
+    pressure, liquid, vapor = solve_states(_saturation, ready, [temperature], x)
     if conditions.must_explain(strict, pressure):
         _explain(model, temperature, pressure, paired=vapor_model is not None)
     vapor_model = model if vapor_model is None else vapor_model

@@ -1,0 +1,59 @@
+"""Which of the two compilers gets a piece of work."""
+
+import contextlib
+import contextvars
+import functools
+import gc
+import logging
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from bhs_jax._base import messages
+from bhs_jax._compile import devices
+from bhs_jax._compile.loop import Loop
+from bhs_jax._compile.on_host import Unsupported
+
+BACKENDS = ("auto", "xla")
+_chosen = contextvars.ContextVar("backend", default="")
+
+
+@contextlib.contextmanager
+def use_backend(name: str) -> Iterator[None]:
+    """Within this block, "xla" leaves all work to XLA, and "auto" takes the one loop where it can.
+
+    Outside it the environment variable `BHS_BACKEND` chooses, and by default it is "auto".
+    """
+    token = _chosen.set(messages.one_of("backend", name, BACKENDS))
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+@functools.cache
+def _default() -> str:
+    return messages.one_of("BHS_BACKEND", os.environ.get("BHS_BACKEND") or "auto", BACKENDS)
+
+
+def why_xla() -> str:
+    """What rules out the one loop for any work just now, if anything does."""
+    if (_chosen.get() or _default()) == "xla":
+        return "use_backend or BHS_BACKEND asks for it"
+    active = devices.active_devices()
+    if len(active) > 1:
+        return f"the work is spread over {len(active)} devices"
+    return "" if active[0].platform == "cpu" else f"the device is a {active[0].platform}"
+
+
+def loop_or_reason(trace: Callable[[], Any], batched: tuple[bool, ...], label: str) -> Loop | str:
+    collecting = gc.isenabled()
+    gc.disable()  # it would search the growing graph again and again, and find no garbage
+    try:
+        return Loop(trace(), batched)
+    except Unsupported as reason:
+        logging.getLogger("bhs_jax").info("XLA compiles %s, since %s", label, reason)
+        return str(reason)
+    finally:
+        if collecting:
+            gc.enable()
