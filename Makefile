@@ -26,7 +26,7 @@ lint: .venv/.has-dev
 	$(BIN)/mypy
 
 bench: .venv/.has-bench
-	set -e; for name in states scaling geometry fits saturation monte_carlo precision streaming; do \
+	set -e; for name in states scaling geometry fits pcsaft first_answers monte_carlo precision streaming; do \
 		$(BIN)/python benchmarks/$$name.py; done
 
 reference: .venv/.has-core

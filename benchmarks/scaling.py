@@ -1,8 +1,7 @@
-"""How cost grows with states, components and chain length; float32's accuracy; start-up time."""
+"""How cost grows with states and components; float32's accuracy; start-up time."""
 
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import jax
@@ -34,21 +33,9 @@ def by_size():
     print(f"ns a state: {', '.join(PROPERTIES)}")
     for count in (10**5, 10**6, 10**7):
         print(f"  {count:>10,} states of 3 components ", nanoseconds(*mixture(3, count)).round(1))
-    for components in (1, 3, 8, 10, 30, 100):
+    for components in (1, 3, 8, 9, 10, 30, 100):
         cost = nanoseconds(*mixture(components, 200_000))
         print(f"  {components:>3} components", cost.round(1), "each:", (cost / components).round(1))
-
-
-def compile_times():
-    for length in (2, 1000):
-        times = []
-        for _ in range(5):
-            jax.clear_caches()
-            start = time.perf_counter()
-            state = bhs.State(bhs.BHS(bhs.Molecule.chain(length)), eta=np.full(1000, 0.3))
-            state.compressibility_factor().block_until_ready()
-            times.append(time.perf_counter() - start)
-        print(f"first Z of a chain of {length}: {np.median(times):.2f} s")
 
 
 def float32_errors():
@@ -77,6 +64,5 @@ def start_up():
 if __name__ == "__main__":
     print_machine()
     by_size()
-    compile_times()
     float32_errors()
     start_up()

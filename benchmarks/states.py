@@ -90,14 +90,26 @@ def against_teqp():
 
 
 def against_numba():
-    @jax.jit
-    def ours(model, eta, x):
+    def ours(model=MODEL, eta=eta, x=x):
         return bhs.State(model, eta=eta, x=x).compressibility_factor()
 
+    under_jit = jax.jit(ours)
     arguments = (ETA, X.ravel(), LENGTHS.astype(float), DIAMETERS, np.empty(COUNT))
-    assert_allclose(ours(MODEL, eta, x), z_by_hand(*arguments), rtol=1e-12)
-    mine, theirs = seconds(lambda: ours(MODEL, eta, x), lambda: z_by_hand(*arguments))
-    print_ratio("Z under jit", mine / COUNT, "numba", theirs / COUNT)
+    assert_allclose(ours(), z_by_hand(*arguments), rtol=1e-12)
+    plain, traced, theirs = seconds(
+        ours, lambda: under_jit(MODEL, eta, x), lambda: z_by_hand(*arguments)
+    )
+    print_ratio("Z", plain / COUNT, "numba", theirs / COUNT)
+    print_ratio("Z under jit", traced / COUNT, "numba", theirs / COUNT)
+
+
+def hard_fluid_against_bhs():
+    models = MODEL, bhs.HardFluid(MODEL.molecules)
+    for task in ("compressibility_factor", "residual_chemical_potential"):
+        theirs, mine = seconds(
+            *(lambda m=m, task=task: getattr(bhs.State(m, eta=eta, x=x), task)() for m in models)
+        )
+        print_ratio(f"HardFluid's {task}", mine / COUNT, "BHS", theirs / COUNT)
 
 
 def density_against_feos():
@@ -146,5 +158,6 @@ if __name__ == "__main__":
     print_machine("teqp", "feos", "numba")
     against_teqp()
     against_numba()
+    hard_fluid_against_bhs()
     density_against_feos()
     one_state_against_feos()

@@ -27,6 +27,7 @@ from .models.hard.flory_dimer import LinearGFD as LinearGFD
 from .models.hard.flory_dimer import TildesleyStreett as TildesleyStreett
 from .models.hard.hard_bodies import HardBodies as HardBodies
 from .models.hard.hard_bodies_2d import HardBodies2D as HardBodies2D
+from .models.hard.hard_fluid import HardFluid as HardFluid
 from .models.hard.hard_spheres import HardSpheres as HardSpheres
 from .models.hard.one_fluid import OneFluidSpheres as OneFluidSpheres
 from .models.hard.yu_lu import YuLu as YuLu

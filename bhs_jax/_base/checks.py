@@ -11,6 +11,8 @@ from jaxtyping import Array
 
 from bhs_jax._base import Numbers
 
+SUM_TOLERANCE = 1e-5  # of mole fractions; thirds written to six digits pass
+
 
 def is_traced(*trees: Any) -> bool:
     """Whether any number in these pytrees is a placeholder of `jit`, `vmap` or `grad`."""
@@ -89,6 +91,12 @@ def between(name: str, value: Numbers, lowest: float, highest: float) -> Array:
 
 def below_one(name: str, value: Numbers) -> Array:
     return require(name, value, lambda v: (v >= 0) & (v < 1), "in [0, 1)")
+
+
+def mole_fractions(name: str, x: Any) -> None:
+    require(name, x, lambda fraction: fraction >= 0, "a mole fraction, in [0, 1]")
+    total = np.sum(np.asarray(x), axis=-1)
+    require(f"the sum of {name}", total, lambda s: np.abs(s - 1) <= SUM_TOLERANCE, "1")
 
 
 def scalar(name: str, value: Array) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from bhs_jax._base.checks import is_traced
 from bhs_jax._compile import backends, devices
 from bhs_jax._compile.on_host import OnHost
-from bhs_jax._compile.staging import traced_for_one_loop
+from bhs_jax._compile.staging import for_one_loop, traced_for_one_loop
 
 Function = Callable[..., Any]
 
@@ -63,6 +63,8 @@ def _unless_traced(function: Function, static: tuple[int, ...], prepare: Functio
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         leaves, tree = jax.tree.flatten([a for k, a in enumerate(arguments) if k not in static])
+        if for_one_loop() and is_traced(leaves):  # and not by `jit`, which would keep this trace
+            return function(*arguments)
         if is_traced(leaves) or backends.why_xla():
             return compiled(*arguments)
         fixed, avals = tuple(arguments[k] for k in static), tuple(map(jax.typeof, leaves))

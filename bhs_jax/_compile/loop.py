@@ -19,6 +19,7 @@ from bhs_jax._compile.scalars import Scalars
 
 _RUN = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p, ctypes.c_int64, ctypes.c_int64)
 _LEAST_WORK, _MOST_WORK = 2**20, 2**26  # operations that a thread takes on at a time
+_LONGEST_OPTIMIZED = 25_000  # lines; beyond them it takes far longer, and gains little
 _STEPS_OF_A_SOLVER, _SHORT_SOLVER = 8, 4000
 
 
@@ -121,7 +122,9 @@ def _machine_code(text: str) -> tuple[Any, Any]:
     """The function, and the engine that holds its code."""
     binding, triple, cpu, features = _host()
     target = binding.Target.from_triple(triple)
-    machine = target.create_target_machine(cpu, features, opt=1, jit=True)
+    machine = target.create_target_machine(
+        cpu, features, opt=int(text.count("\n") < _LONGEST_OPTIMIZED), jit=True
+    )
     key = f"{binding.llvm_version_info} {triple} {cpu} {features} {text}"
     code = cache.kept(key, lambda: machine.emit_object(binding.parse_assembly(text)))
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)

@@ -66,7 +66,8 @@ def eval(
     """Evaluate a model at states given here or in a file.
 
     Residual properties are per molecule over kT. A real fluid's results are in angstrom and
-    kelvin. Rows of a file are streamed; a bad one is flagged in the column `status` and counted.
+    kelvin. hard-fluid adds `uncertainty`, the relative standard error of Z and of the pressure.
+    Rows of a file are streamed; a bad one is flagged in the column `status` and counted.
 
     \b
     Examples:

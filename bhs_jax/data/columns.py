@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bhs_jax._base import checks
+from bhs_jax._base.checks import SUM_TOLERANCE
 from bhs_jax.data.quantities import FRACTION, Range, meaning, number
 from bhs_jax.data.table import Table, is_frame
-from bhs_jax.thermo.conditions import SUM_TOLERANCE
 
 
 class Check(NamedTuple):

@@ -18,6 +18,8 @@ from bhs_jax.geometry.arcs import safe_sqrt, tolerance
 from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.matching import sizes, smallest_ratio
 
+_COMPACT, _HIDING, _OPENING = 1.1, 0.4, 0.1  # chosen on the training part of the bank
+
 
 @interpreted
 def parted_area(diameters: Array) -> Array:
@@ -40,7 +42,13 @@ def core_arm_and_tail(body: Body, parted: Array, count: int) -> Array:
 
     # The envelope hides the grooves of a bent tangent molecule, which BHS theory counts in full.
     hidden, unfused = (area + 1) / 2 - alpha, (area - 1) / (parted - 1 + small)
-    alpha += jnp.where(hidden > small, hidden, 0) * jnp.where(unfused > 1, 1, unfused) ** 2
+    # But those of a compact cluster are inside it, where no other molecule reaches.
+    openness = jnp.clip(
+        (alpha / jnp.cbrt(area) - _COMPACT - _HIDING * hidden / alpha) / _OPENING, 0, 1
+    )
+    alpha += (
+        jnp.where(hidden > small, hidden, 0) * jnp.where(unfused > 1, 1, unfused) ** 2 * openness
+    )
 
     arm = smallest_ratio(lambda arm: _tangent(count, arm, 0.0)[0], alpha)
     bond_length = smallest_ratio(lambda length: _rod(count, length)[0], alpha)

@@ -13,7 +13,7 @@ from bhs_jax.geometry import tangent, union
 from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.cavities import fillers
 from bhs_jax.molecules.graph import Bonds, chain_order
-from bhs_jax.molecules.molecule import Molecule
+from bhs_jax.molecules.molecule import Molecule, remembered
 
 
 def shape(molecule: Molecule, *, fill_cavities: bool = False) -> Body:
@@ -48,6 +48,7 @@ def molecular_volume(molecule: Molecule) -> Array:
     return outer_shape(molecule).volume
 
 
+@remembered
 def outer_shape(molecule: Molecule) -> Body:
     """The body that other molecules meet."""
     return shape(molecule, fill_cavities=True)

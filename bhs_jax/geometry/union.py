@@ -116,6 +116,11 @@ def _outward(radii: Radii, centers: Centers, part: Patch) -> Array:
 
 def measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]:
     """The envelope's mean radius, and the union's area and volume."""
+    return survey(radii, centers)[:3]
+
+
+def survey(radii: Radii, centers: Centers) -> Any:
+    """The `measures`, and then the share of the area that each sphere has."""
     if len(radii) == 2:
         return _pair_measures(radii, centers)
     if len(radii) <= _MOST_INTERPRETED:
@@ -125,7 +130,7 @@ def measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]:
 
 
 @interpreted
-def _pair_measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]:
+def _pair_measures(radii: Radii, centers: Centers) -> Any:
     """In closed form, which is short enough for a fit's one loop."""
     dtype = radii.dtype
     radii, centers, unit = normalized(radii, centers)
@@ -142,7 +147,7 @@ def _pair_measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]
     return _cast(_from_patches(radii, centers, *parts, unit), dtype)
 
 
-def _measures(radii: Radii, centers: Centers) -> tuple[Array, Array, Array]:
+def _measures(radii: Radii, centers: Centers) -> Any:
     dtype, count = radii.dtype, len(radii)
     radii, centers, unit = normalized(radii, centers)
     pairs = pairs_of(radii, centers)
@@ -161,8 +166,9 @@ _few_measures, _many_measures = interpreted(_measures), jax.jit(_measures)
 def _from_patches(
     radii: Radii, centers: Centers, exposed: Patch, outermost: Patch, unit: Array
 ) -> Any:
-    radius, area = _mean_support(radii, centers, outermost), jnp.sum(radii**2 * exposed.solid_angle)
-    return radius * unit, area * unit**2, _volume(radii, centers, exposed) * unit**3
+    radius, areas = _mean_support(radii, centers, outermost), radii**2 * exposed.solid_angle
+    area, volume = jnp.sum(areas), _volume(radii, centers, exposed)
+    return radius * unit, area * unit**2, volume * unit**3, areas / area
 
 
 @jax.jit

@@ -1,7 +1,8 @@
 """A molecule: hard spheres, their bonds and, if it is rigid, their positions."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any, Self
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self, TypeVar
 
 import equinox as eqx
 import jax
@@ -17,6 +18,8 @@ from bhs_jax.molecules.graph import Bonds, unreached_spheres
 from bhs_jax.molecules.xyz import read_xyz
 
 MOST_REPEATS = 10**5  # of the unit of a chain, a star or an alkane
+_MOST_REMEMBERED = 512
+Found = TypeVar("Found")
 
 
 class Molecule(eqx.Module):
@@ -248,3 +251,24 @@ def _arm_directions(arms: int) -> np.ndarray:
     poles = [[0, 0, 1], [0, 0, -1]] if arms > 4 else []
     turns = np.linspace(0, 2 * np.pi, arms - len(poles), endpoint=False)
     return np.array([[np.cos(turn), np.sin(turn), 0] for turn in turns] + poles)
+
+
+def remembered(function: Callable[[Molecule], Found]) -> Callable[[Molecule], Found]:
+    """A costly function of a molecule, which keeps its results for recent concrete ones."""
+    known: dict[Any, Found] = {}
+
+    @functools.wraps(function)
+    def recall(molecule: Molecule) -> Found:
+        leaves, tree = jax.tree.flatten(molecule)
+        if not isinstance(molecule, Molecule) or checks.is_traced(leaves):
+            return function(molecule)
+        numbers = ((leaf.dtype, np.asarray(leaf).tobytes()) for leaf in leaves)
+        key = tree, jax.config.x64_enabled, *numbers  # type: ignore[attr-defined]
+        if (found := known.get(key)) is None:
+            if len(known) > _MOST_REMEMBERED:
+                known.clear()
+            with jax.core.eval_context():
+                found = known[key] = function(molecule)
+        return found
+
+    return recall

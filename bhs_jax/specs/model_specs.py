@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,13 @@ from bhs_jax.models.correction import Corrected
 from bhs_jax.molecules.molecule import Molecule
 from bhs_jax.specs import arguments, molecule_specs
 from bhs_jax.specs.paths import Index, ParameterPath
-from bhs_jax.specs.registry import MODELS, Entry
+from bhs_jax.specs.registry import MODELS, Entry, Serves
 
 CORRECTION = "correction"
-_SHAPED = ("molecules", "bodies", "cores")
+_SHAPED: dict[str, Any] = {
+    "molecules": molecule_specs.build_molecule,
+    **dict.fromkeys(("bodies", "cores"), molecule_specs.build_body),
+}
 _NOT_ADJUSTABLE = ("n", "arms", "bonds", "powers", "seed")
 
 
@@ -166,13 +169,16 @@ class ModelSpec:
         values = self._filled(row)
         correction = values.pop(CORRECTION, None)
         for key in set(_SHAPED) & set(values):
-            values[key] = _shapes(key, values[key])
+            build = (
+                molecule_specs.build_component if self.entry.serves is Serves.ANY else _SHAPED[key]
+            )
+            values[key] = _shapes(build, values[key])
         model = self.entry.kind(**values)
         return model if correction is None else Corrected(model, **correction)
 
     def components(self, row: Mapping[str, Any]) -> list[Molecule | Body]:
         """What its `molecules` describe in this row, be they molecules or bodies."""
-        return _shapes("components", self._filled(row)["molecules"])
+        return _shapes(molecule_specs.build_component, self._filled(row)["molecules"])
 
     def _filled(self, row: Mapping[str, Any] | None) -> dict[str, Any]:
         if absent := arguments.missing(self.entry.kind, self.parameters):
@@ -192,13 +198,9 @@ def _how(key: str) -> str:
     return f"give {option.get(key, f'--set {key}=...')} to the command, or {key}= to load_model"
 
 
-def _shapes(key: str, value: Any) -> list[Any]:
+def _shapes(build: Callable[[Any], Any], value: Any) -> list[Any]:
     if not isinstance(value, list):
         value = molecule_specs.read_specs(str(value))
-    build = {
-        "molecules": molecule_specs.build_molecule,
-        "components": molecule_specs.build_component,
-    }.get(key, molecule_specs.build_body)
     return [build(spec) for spec in value]
 
 

@@ -4,7 +4,7 @@ import enum
 import importlib
 from typing import Any, NamedTuple
 
-Serves = enum.Enum("Serves", ["MOLECULES", "CHAINS", "RODS", "BODIES", "SPHERES"])
+Serves = enum.Enum("Serves", ["ANY", "MOLECULES", "CHAINS", "RODS", "BODIES", "SPHERES"])
 
 
 class Entry(NamedTuple):
@@ -26,6 +26,7 @@ def _real(place: str, free: str = "", binary: str = "") -> Entry:
 
 MODELS = {  # stored files use these names, so none may ever go
     "hard-spheres": Entry("hard.hard_spheres.HardSpheres"),
+    "hard-fluid": Entry("hard.hard_fluid.HardFluid", Serves.ANY),
     "bhs": Entry("hard.bhs.BHS", Serves.MOLECULES),
     "yu-lu": Entry("hard.yu_lu.YuLu", Serves.CHAINS, free="coefficients"),
     "tpt1": Entry("hard.chains.TPT1"),  # which would only repeat bhs

@@ -1,5 +1,6 @@
 """Every hard-body theory against one table of simulation data, with nothing fitted."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -141,7 +142,8 @@ def _theories(systems: list[Molecules]) -> dict[str, tuple[Entry, dict[str, str]
 
 def _if_it_applies(entry: Entry, options: dict[str, str], molecules: Molecules) -> Model | None:
     try:
-        model = entry.kind(*_arguments(entry.serves, molecules, options), **options)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the ranking tells
+            model = entry.kind(*_arguments(entry.serves, molecules, options), **options)
         prepare(model)
     except ValueError:
         return None
@@ -150,6 +152,8 @@ def _if_it_applies(entry: Entry, options: dict[str, str], molecules: Molecules) 
 
 def _arguments(serves: Serves | None, molecules: Molecules, options: dict[str, str]) -> list[Any]:
     """Those of a theory's constructor, or a ValueError if it does not serve these molecules."""
+    if serves is Serves.ANY:
+        return [molecules]
     if any(isinstance(item, Body) for item in molecules):
         if serves is not Serves.BODIES or "enlarged" in options.values():
             raise ValueError("the theory does not serve bodies")

@@ -15,6 +15,7 @@ from bhs_jax.data import columns
 from bhs_jax.data.quantities import PROPERTIES, VARIABLES
 from bhs_jax.data.table import Table
 from bhs_jax.models.base import Model
+from bhs_jax.models.hard.hard_fluid import HardFluid
 from bhs_jax.specs.model_specs import ModelSpec
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.state import State
@@ -138,7 +139,10 @@ class TableEvaluator:
 
 
 def _properties(state: State, names: Sequence[str]) -> dict[str, Any]:
-    return {k: v for name in names for k, v in columns.calculated(state, name).items()}
+    found = {k: v for name in names for k, v in columns.calculated(state, name).items()}
+    if isinstance(state.model, HardFluid) and {"Z", "pressure"} & {*names}:
+        found["uncertainty"] = state.model._uncertainty(state.eta, state.x)
+    return found
 
 
 def _require_temperature(spec: ModelSpec, available: Mapping[str, Any]) -> None:

@@ -24,7 +24,6 @@ from bhs_jax.thermo import properties
 from bhs_jax.thermo.density import density_at_pressure
 from bhs_jax.thermo.prepared import minds_temperature
 
-SUM_TOLERANCE = 1e-5  # of mole fractions; thirds written to six digits pass
 NO_TEMPERATURE = float("1")  # the default, known by identity from a 1.0 that was given
 _LARGE, _COPIED_AT_ONCE = 4096, 2**17
 
@@ -101,15 +100,15 @@ def check_shapes(model: Prepared, x: Any, name: str = "x", **scalars: Any) -> No
 def is_valid(temperature: Scalar, x: Fractions) -> Array:
     """Whether the temperature and the mole fractions of one state are allowed."""
     total = unrolled(lambda x: mean(jnp.where(x >= 0, x, jnp.nan), jnp.ones_like(x)), x)
-    return (jnp.abs(total - 1) <= SUM_TOLERANCE) & (temperature > 0) & (temperature < jnp.inf)
+    return (
+        (jnp.abs(total - 1) <= checks.SUM_TOLERANCE) & (temperature > 0) & (temperature < jnp.inf)
+    )
 
 
 def explain_invalid(temperature: Any, x: Any, name: str = "x") -> None:
     """Raise a ValueError for the first concrete value that `is_valid` refuses."""
     checks.positive("temperature", temperature)
-    checks.require(name, x, lambda fraction: fraction >= 0, "a mole fraction, in [0, 1]")
-    total = np.sum(np.asarray(x), axis=-1)
-    checks.require(f"the sum of {name}", total, lambda s: np.abs(s - 1) <= SUM_TOLERANCE, "1")
+    checks.mole_fractions(name, x)
 
 
 def nan_unless(valid: Array, value: Array) -> Array:

@@ -1,10 +1,13 @@
 """Bonded hard-sphere theory."""
 
+import functools
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
@@ -15,9 +18,14 @@ from bhs_jax._compile.unrolling import LONGEST_AXIS, take
 from bhs_jax.geometry.equivalent import DEFAULT_RULE, RULES, SIZES, equivalent_tangent
 from bhs_jax.geometry.fused import outer_shape
 from bhs_jax.geometry.tangent import summed_volume
-from bhs_jax.models.base import Fractions, Parts, PerComponent, ReducibleModel, mean
+from bhs_jax.models.base import Fractions, Model, Parts, PerComponent, ReducibleModel, mean
+from bhs_jax.models.hard.hard_fluid import effective_bodies
+from bhs_jax.models.hard.hard_fluid_training import load_training
 from bhs_jax.models.hard.sphere_mixture import SphereModel, SphereSums, reduced_diameter
-from bhs_jax.molecules.molecule import Molecule, as_molecules
+from bhs_jax.molecules.molecule import Molecule, as_molecules, remembered
+
+_TRIED_ETAS, _FAR_OFF = (0.15, 0.3, 0.4), 0.05
+_NEARLY_ROUND = 1.6  # S³/36πV², below which no fluid of the bank is that far off
 
 
 class _TangentMolecules(SphereModel):
@@ -53,7 +61,8 @@ class BHS(ReducibleModel):
     Molecule i has N_i spheres, and g_jk is a contact value in the mixture of all the spheres,
     unbonded. A fused molecule is replaced by its tangent equivalent, and the equation is
     evaluated at the packing fraction of the real molecules. Every bond of a tangent ring
-    counts, and Z still tends to 1 at zero density, where eq. 30 as printed would give 0.
+    counts, and Z still tends to 1 at zero density, where eq. 30 as printed would give 0. With the
+    default rule it warns of a molecule for which it is over 5 % from simulation.
 
     Args:
         molecules: a `Molecule`, or one a component (lengths in L).
@@ -78,6 +87,8 @@ class BHS(ReducibleModel):
         self.molecules = as_molecules(molecules)
         self.rule = messages.one_of("rule", rule, RULES)
         self.size = messages.one_of("size", size, SIZES)
+        if rule == DEFAULT_RULE and not checks.is_traced(self.molecules):
+            _warn_if_off(self.molecules)
 
     @property
     def n_components(self) -> int:
@@ -92,18 +103,58 @@ class BHS(ReducibleModel):
         return self._reduced().contact_value(temperature, density, x, first, second)
 
     def _reduced(self) -> _TangentMolecules:
-        tangent = [
-            molecule
-            if molecule._tangent
-            else equivalent_tangent(molecule, self.rule, size=self.size)
-            for molecule in self.molecules
-        ]
-        sums, reduced, counts = zip(*map(_spheres_and_bonds, tangent), strict=True)
-        return _TangentMolecules(
-            **_joined(sums, reduced, counts),
-            real_volumes=None if self.size == "volume" else self.molecular_volumes(jnp.ones(())),
-            bond_owners=tuple(i for i, kinds in enumerate(counts) for _ in range(len(kinds))),
+        return _reduce(self.molecules, self.rule, self.size)
+
+
+def _reduce(molecules: Sequence[Molecule], rule: str, size: str) -> _TangentMolecules:
+    tangent = [
+        molecule if molecule._tangent else equivalent_tangent(molecule, rule, size=size)
+        for molecule in molecules
+    ]
+    sums, reduced, counts = zip(*map(_spheres_and_bonds, tangent), strict=True)
+    return _TangentMolecules(
+        **_joined(sums, reduced, counts),
+        real_volumes=None if size == "volume" else jnp.stack([*map(_volume, molecules)]),
+        bond_owners=tuple(i for i, kinds in enumerate(counts) for _ in range(len(kinds))),
+    )
+
+
+def _warn_if_off(molecules: Sequence[Molecule]) -> None:
+    for index, molecule in enumerate(molecules):
+        if abs(off := _deviation(molecule)) > _FAR_OFF:
+            messages.warn(
+                f"BHS puts Z of a shape like molecules[{index}] about {100 * abs(off):.0f} % too "
+                f"{'high' if off > 0 else 'low'}, against simulation; HardFluid is made for it"
+            )
+
+
+@remembered
+def _deviation(molecule: Molecule) -> float:
+    """The largest from `HardFluid`, which stands for the simulations that it was fitted to."""
+    if molecule.n_spheres < 3:
+        return 0.0
+    try:
+        if molecule.positions is not None:
+            body = outer_shape(molecule)
+            if float(body.surface) ** 3 < _NEARLY_ROUND * 36 * math.pi * float(body.volume) ** 2:
+                return 0.0
+        models = (
+            _reduce([molecule], DEFAULT_RULE, "volume"),
+            effective_bodies([molecule], load_training(None)),
         )
+    except ValueError:  # which the model itself raises when it is used
+        return 0.0
+    return float(max(np.asarray(_ratios(*models)) - 1, key=abs))
+
+
+@interpreted
+def _ratios(*models: Model) -> Array:
+    def z_of(model: Model, eta: Scalar) -> Scalar:
+        density = eta / model.molecular_volumes(eta)[0]
+        a = functools.partial(model.residual_helmholtz, eta, x=jnp.ones(1))
+        return 1 + jax.jvp(a, (density,), (density,))[1]
+
+    return jax.vmap(lambda eta: z_of(models[0], eta) / z_of(models[1], eta))(jnp.array(_TRIED_ETAS))
 
 
 def _volume(molecule: Molecule) -> Scalar:

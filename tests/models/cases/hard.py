@@ -20,6 +20,18 @@ CASES = [
         BINARY,
     ),
     Case("bhs-fused", lambda p: bhs.BHS(Molecule.dimer([1.0, 0.7], p)), 0.5, slow=True),
+    Case(
+        "hard-fluid",
+        lambda p: bhs.HardFluid([Molecule.chain(4, p), Body.spherocylinder(1.5)]),
+        0.8,
+        BINARY,
+    ),
+    Case(
+        "hard-fluid-rigid",
+        lambda p: bhs.HardFluid(Molecule.trimer([1, p, 1], 0.6, 110)),
+        0.8,
+        slow=True,
+    ),
     Case("yu-lu", lambda p: bhs.YuLu([1.0, p]), 7.5, BINARY),
     Case("tpt1", lambda p: bhs.TPT1([2.5, p], [1.0, 1.3]), 7.5, BINARY),
     Case("tpt2", lambda p: bhs.TPT2([1.0, p]), 7.5, BINARY),

@@ -1,0 +1,204 @@
+"""One equation for any hard molecule, fitted to a bank of simulated fluids."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from bhs_jax._base import FilePath, Numbers, checks, messages
+from bhs_jax._compile.batching import map_states
+from bhs_jax._compile.eager import interpreted
+from bhs_jax._compile.structure import STATES_AT_ONCE, Prepared, take_apart
+from bhs_jax.geometry.body import Body, spherocylinder_sizes
+from bhs_jax.geometry.descriptors import Described, describe
+from bhs_jax.models.base import Fractions, Model, PerComponent, ReducibleModel, mean
+from bhs_jax.models.hard.hard_fluid_training import Training, load_training
+from bhs_jax.molecules.molecule import Molecule
+
+_WIDEST = 4.0  # correction of a logarithm, which keeps the wildest shapes finite
+# Guesses at the error where the bank has no runs: of flexible rings, and beyond its densest.
+_OF_LOOPS, _OF_CROWDING, _DENSEST = 0.1, 0.4, 0.45
+_TRIED_ETA, _DOUBTFUL = 0.4, 0.05  # a larger uncertainty brings a warning
+_TRAITS = ("length", "hollows", "straight", "flexible", "loops")
+
+
+class EffectiveBodies(Model):
+    """The equation of `HardFluid`, given the four numbers of each component."""
+
+    volumes: PerComponent
+    shapes: Float[Array, "4 components"]  # α, β, γ and ℓ
+    purely_repulsive: ClassVar[bool] = True
+
+    def molecular_volumes(self, temperature: Scalar) -> PerComponent:
+        return self.volumes
+
+    def residual_helmholtz(self, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
+        eta, (alpha, beta, gamma, unit) = (
+            self.packing_fraction(temperature, density, x),
+            self.shapes,
+        )
+        ratio = mean(x, self.volumes / unit) / mean(x, self.volumes)
+        alpha = mean(x, alpha * unit) * ratio
+        beta, gamma = (mean(x, own * unit**2) * ratio**2 for own in (beta, gamma))
+        u, ln_void = eta / (1 - eta), jnp.log1p(-eta)
+        return (3 * alpha + gamma * u) * u + (3 * beta - 2 * gamma) * (u + ln_void) - ln_void
+
+
+class Calibrated(eqx.Module):
+    """The equation with all that its error depends on."""
+
+    bodies: EffectiveBodies
+    factor: Float[Array, "4 components sources"]  # of the covariance of the shapes' logarithms
+    traits: Float[Array, "traits components"]
+    scatter: Float[Array, "causes"]
+
+    def uncertainty(self, eta: Scalar, x: Fractions) -> Scalar:
+        volumes, shapes = self.bodies.volumes, self.bodies.shapes
+
+        def z_of(shapes: Array) -> Scalar:
+            a = functools.partial(EffectiveBodies(volumes, shapes).residual_helmholtz, eta, x=x)
+            return 1 + jax.jvp(a, *[(eta / mean(x, volumes),)] * 2)[1]
+
+        z, slopes = jax.value_and_grad(z_of)(shapes)
+        of_fit = jnp.sum(jnp.sum((slopes * shapes / z)[..., None] * self.factor, (0, 1)) ** 2)
+        shares, ln_units = x * volumes / mean(x, volumes), jnp.log(shapes[3])
+        sizes = mean(shares, (ln_units - mean(shares, ln_units)) ** 2)
+        *traits, loops = (mean(shares, trait) for trait in self.traits)
+        causes = jnp.stack([1 + 0 * eta, eta, eta**2, *traits, jnp.minimum(sizes, 1)])
+        own = jnp.exp(jnp.sum(self.scatter * causes))
+        own += _OF_LOOPS * loops + _OF_CROWDING * jnp.maximum(eta - _DENSEST, 0)
+        variance = of_fit + ((1 - 1 / z) * own) ** 2
+        return jnp.where((eta >= 0) & (eta < 1), jnp.sqrt(variance), jnp.nan)
+
+
+class HardFluid(ReducibleModel):
+    """Any rigid or freely jointed molecules and spherocylinders, pure or mixed.
+
+        Z = 1 + u + 3αu(1 + u) + 3βu² + 2γu³,   u = η / (1 - η)
+        α = ⟨α_i ℓ_i⟩ s,   β = ⟨β_i ℓ_i²⟩ s²,   γ = ⟨γ_i ℓ_i²⟩ s²,   s = ⟨V_i / ℓ_i⟩ / ⟨V_i⟩
+
+    Spheres have α_i = β_i = γ_i = 1 and their radius for ℓ_i, which makes this `HardSpheres`. For
+    another molecule the four are those of a body that stands in for it, each times a fitted
+    factor exp(Σ c_k d_k), where d_k describe its shape. The fit is to the data set `bank`, of
+    isotropic fluids with η from 0.1 to 0.45. A molecule far from those brings a warning.
+
+    Args:
+        molecules: a `Molecule` or a `Body.spherocylinder`, or one a component (lengths in L). A
+            molecule with positions is rigid, and one without is freely jointed.
+        training: a file from fitting/train_hard_fluid.py, in place of the bundled coefficients.
+
+    Source: our own; the base is that of Boublík, "Equilibrium behaviour of non-spherical
+    non-polar molecule fluids" (1989).
+    """
+
+    molecules: tuple[Molecule | Body, ...]
+    training: str | None = eqx.field(static=True)
+    _training: Training = eqx.field(static=True, repr=False)
+    purely_repulsive: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        molecules: Molecule | Body | Sequence[Molecule | Body],
+        training: FilePath | None = None,
+    ) -> None:
+        listed = molecules if isinstance(molecules, list | tuple) and molecules else [molecules]
+        self.molecules = tuple(map(_checked, range(len(listed)), listed))
+        self.training = None if training is None else str(Path(training).resolve())
+        self._training = load_training(self.training)
+        if not checks.is_traced(self.molecules):
+            _warn_if_far(self.molecules, self._training)
+
+    @property
+    def n_components(self) -> int:
+        return len(self.molecules)
+
+    def uncertainty(self, eta: Numbers, x: Numbers | None = None) -> Float[Array, "*batch"]:
+        """The relative standard error of Z at these packing fractions and mole fractions.
+
+        It is calibrated on fluids that were left out of the fit, and warns if it is over 5 %.
+        """
+        eta = checks.below_one("eta", eta)
+        if x is None and self.n_components > 1:
+            raise ValueError(f"x is missing: the model has {self.n_components} components")
+        x = checks.finite("x", [1.0] if x is None else x)
+        if x.shape[-1:] != (self.n_components,):
+            raise ValueError(
+                f"x has shape {x.shape}: its last axis must have length {self.n_components}"
+            )
+        checks.broadcastable({"eta": eta.shape, "x": x.shape[:-1]})
+        if not checks.is_traced(x):
+            checks.mole_fractions("x", x)
+        return self._uncertainty(eta, x)
+
+    def _uncertainty(self, eta: Any, x: Any) -> Array:
+        structure, numbers = take_apart(
+            _calibrated(self._training, [*map(describe, self.molecules)])
+        )
+        ready = Prepared(
+            structure, numbers, self.n_components, checks.is_traced(numbers), True, STATES_AT_ONCE
+        )
+        found = map_states(
+            Calibrated.uncertainty, ready, [eta], x if x.dtype == eta.dtype else x.astype(eta.dtype)
+        )
+        if not checks.is_traced(found) and np.any(np.asarray(found) > _DOUBTFUL):
+            messages.warn(
+                f"HardFluid's Z is uncertain by up to {100 * np.nanmax(found):.0f} % at these "
+                "states, which are far from those that it was fitted to"
+            )
+        return found
+
+    def _reduced(self) -> EffectiveBodies:
+        return effective_bodies(self.molecules, self._training)
+
+
+def effective_bodies(molecules: Sequence[Molecule | Body], training: Training) -> EffectiveBodies:
+    return _calibrated(training, list(map(describe, molecules))).bodies
+
+
+def calibrate(training: Training, described: Sequence[Described]) -> Calibrated:
+    volumes, bases, numbers = jax.tree.map(lambda *each: jnp.stack(each, axis=-1), *described)
+    values = jnp.stack(training.values(numbers))
+
+    def summed(weights: Any) -> Array:
+        return jnp.einsum(
+            "to...,tc->oc...", jnp.asarray(weights, values.dtype), values, precision="highest"
+        )
+
+    shapes = bases * jnp.exp(jnp.clip(summed(training.coefficients), -_WIDEST, _WIDEST))
+    traits = jnp.stack([numbers[name] for name in _TRAITS])
+    scatter = jnp.asarray(training.scatter, values.dtype)
+    return Calibrated(EffectiveBodies(volumes, shapes), summed(training.factor), traits, scatter)
+
+
+_calibrated = interpreted(calibrate, static=(0,))
+
+
+def _warn_if_far(molecules: Sequence[Molecule | Body], training: Training) -> None:
+    for index, item in enumerate(molecules):
+        if (error := float(_at_trial(training, describe(item)))) > _DOUBTFUL:
+            messages.warn(
+                f"molecules[{index}] is far from the shapes that HardFluid was fitted to: at eta = "
+                f"{_TRIED_ETA} its Z is uncertain by {100 * error:.0f} %. Check it with `simulate`"
+            )
+
+
+@functools.partial(interpreted, static=(0,))
+def _at_trial(training: Training, described: Described) -> Scalar:
+    one = jnp.ones_like(described.volume)
+    return calibrate(training, [described]).uncertainty(_TRIED_ETA * one, one[None])
+
+
+def _checked(index: int, item: Any) -> Molecule | Body:
+    if not isinstance(item, Molecule | Body):
+        raise ValueError(f"molecules[{index}] must be a Molecule or a spherocylinder, not {item!r}")
+    if isinstance(item, Body) and not checks.is_traced(item) and not spherocylinder_sizes(item):
+        raise ValueError(
+            f"molecules[{index}] is a Body that is not one spherocylinder; HardBodies takes others"
+        )
+    return item
