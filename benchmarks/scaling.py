@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import jax
@@ -10,6 +11,7 @@ from timing import print_machine, seconds
 
 import bhs_jax as bhs
 
+warnings.filterwarnings("ignore", "BHS puts Z")  # only its speed matters here
 PROPERTIES = {
     "Z": bhs.State.compressibility_factor,
     "chemical potentials": bhs.State.residual_chemical_potential,

@@ -4,6 +4,8 @@ The peers are called from Python. Their PC-SAFT with epsilon = 0 is this model, 
 0.88 sigma, but they still evaluate its dispersion term. Every pair is checked to agree.
 """
 
+import warnings
+
 import feos
 import jax
 import numba
@@ -16,6 +18,7 @@ from timing import print_machine, print_ratio, seconds
 import bhs_jax as bhs
 from bhs_jax import units
 
+warnings.filterwarnings("ignore", "BHS puts Z")  # only its speed matters here
 COUNT, TEQP_COUNT, FEOS_COUNT, SCALAR_CALLS = 1_000_000, 20_000, 100_000, 1000
 LENGTHS, SIGMA, KELVIN = np.array([2, 4, 8]), np.array([3.5, 4.2, 2.8]), 300.0
 DIAMETERS = 0.88 * SIGMA

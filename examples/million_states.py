@@ -8,7 +8,9 @@ import numpy as np
 import bhs_jax as bhs
 
 COUNT = 1_000_000
-model = bhs.BHS([bhs.Molecule.chain(2), bhs.Molecule.chain(4, 1.2), bhs.Molecule.chain(8, 0.8)])
+model = bhs.HardFluid(
+    [bhs.Molecule.chain(2), bhs.Molecule.chain(4, 1.2), bhs.Molecule.chain(8, 0.8)]
+)
 random = np.random.default_rng(0)
 eta = jax.device_put(random.uniform(0.01, 0.5, COUNT))
 x = jax.device_put(random.dirichlet([1, 1, 1], COUNT))

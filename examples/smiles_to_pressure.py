@@ -12,7 +12,7 @@ print(f"V = {body.volume:.2f} A^3, S = {body.surface:.2f} A^2, alpha = {body.alp
 
 def pressure(molecule):
     """In MPa, at 300 K and 8 mol/L. Hard bodies do not attract, so this is the repulsion alone."""
-    state = bhs.State(bhs.BHS(molecule), density=8 * units.mole_per_liter, temperature=300.0)
+    state = bhs.State(bhs.HardFluid(molecule), density=8 * units.mole_per_liter, temperature=300.0)
     return state.pressure() / units.megapascal
 
 

@@ -5,6 +5,7 @@
 It prints the tables of docs/hard-fluid.md, and draws its parity plot.
 """
 
+import re
 import sys
 
 import numpy as np
@@ -16,7 +17,7 @@ from bhs_jax.specs.model_specs import ModelSpec
 from bhs_jax.studies.comparison import compare
 
 PAPERS = ("amos1992", "amos1992-mixtures", "largo2003", "yu1994", "yu1994-mixtures", "chains")
-SHOWN = ("hard-fluid", "bhs", "hard-bodies equation=mtpt1")
+SHOWN = ("hard-fluid", "bhs", "hard-bodies, mtpt1")
 KINDS = {
     "real molecules": ("all-atom", "united-atom"),
     "flexible": ("chain", "tree"),
@@ -28,7 +29,8 @@ KINDS = {
 def deviations(table):
     """By theory, those of each row in per cent; NaN where it does not apply."""
     scores = compare(table, ModelSpec.checked("bhs", {}).for_columns(table), {}).scores
-    return {score.theory: score.deviations[:, 0] for score in scores}
+    kept = (score for score in scores if not re.search("mixing=|size=", score.theory))
+    return {re.sub(r" \w+=", ", ", score.theory): score.deviations[:, 0] for score in kept}
 
 
 def uncertainties(table):
@@ -47,8 +49,8 @@ def print_table(title, groups):
         for name, own in groups.items()
     }
     theories = list(dict.fromkeys(theory for own in served.values() for theory in own))
-    theories.sort(key=lambda theory: (*SHOWN, theory).index(theory))
-    print(f"\n| {title} | Points | {' | '.join(t.rpartition('=')[2] for t in theories)} |")
+    theories.sort(key=lambda theory: ((*SHOWN[:2], theory).index(theory), theory))
+    print(f"\n| {title} | Points | {' | '.join(theories)} |")
     print("|---" * (2 + len(theories)) + "|")
     for name, own in served.items():
         cells = (f"{own[theory]:.2f}" if theory in own else "-" for theory in theories)
@@ -71,8 +73,10 @@ def draw(path, table, found):
             parity.set(title=f"{theory}: {mean:.2f} %", xscale="log", yscale="log")
             errors.axhline(0, color="0.6", linewidth=0.7, zorder=0)
             errors.set(xlabel="Z, simulated")
+            parity.minorticks_off()
         below[0].set_yscale("symlog", linthresh=2)
-        below[0].set(ylabel="deviation, %")
+        below[0].set(ylabel="deviation, %", ylim=(-40, 40))
+        below[0].minorticks_off()
         below[0].set_yticks([-20, -5, -1, 0, 1, 5, 20], [-20, -5, -1, 0, 1, 5, 20])
         above[0].set(ylabel="Z, predicted")
         above[0].set_xticks([2, 5, 10, 20, 50], [2, 5, 10, 20, 50])
@@ -92,7 +96,9 @@ def main(plot=None):
     )
     print(f"{np.mean(off < 3):.1%} of the points are within 3 %,")
     print(f"{np.mean(off < 2 * claimed):.1%} within twice its uncertainty,")
-    print(f"whose median is {np.median(claimed):.2f} %.")
+    noise = 100 * table["Z_err"] / table["Z"]
+    print(f"{np.mean(off < 2 * np.hypot(claimed, noise)):.1%} with the simulations' errors added.")
+    print(f"The median uncertainty is {np.median(claimed):.2f} %.")
     print(f"BHS on the rows it serves: {np.nanmean(np.abs(found['bhs'])):.2f} %")
     print_table("Data set", {name: deviations(bhs.load_dataset(name)) for name in PAPERS})
     if plot:

@@ -1,10 +1,12 @@
 """Sharding of batches over JAX's devices, on one host or several."""
 
+import collections
 import contextlib
 import contextvars
 import functools
 import math
 import struct
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -15,6 +17,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 ROWS = "rows"
 _WORTH_ALIGNING = 2**14  # bytes
+_WORTH_RECYCLING = range(2**20, 2**25)
+_spare: collections.deque[np.ndarray] = collections.deque(maxlen=4)
 _chosen: contextvars.ContextVar[tuple[Any, ...]] = contextvars.ContextVar("devices", default=())
 
 
@@ -108,9 +112,24 @@ def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _WORTH_ALIGNING:
         return np.empty(shape, dtype)
-    memory = np.empty(size + 64, np.uint8)
+    memory = _recycled(size + 64) if size in _WORTH_RECYCLING else np.empty(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def _recycled(size: int) -> np.ndarray:
+    """Memory that an earlier array has given up. New pages take longer to map than to fill."""
+    memory = None
+    with contextlib.suppress(IndexError):
+        for _ in range(len(_spare)):
+            if len(other := _spare.popleft()) == size:
+                memory = other
+                break
+            _spare.append(other)
+    memory = np.empty(size, np.uint8) if memory is None else memory
+    lent = np.frombuffer(memory.data, np.uint8)  # which every view of it keeps alive
+    weakref.finalize(lent, _spare.append, memory).atexit = False
+    return lent
 
 
 def as_jax(array: np.ndarray) -> jax.Array:

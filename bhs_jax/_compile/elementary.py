@@ -62,22 +62,41 @@ def _log1p_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array
     return log1p(*primals), tangents[0] * reciprocal(1 - -primals[0])
 
 
-@jax.jit
-def _log(value: Array, less_one: Array) -> Array:
-    """ln(value) in arithmetic alone; XLA 0.10 calls the C library once for each element.
-
-    With value = 2^k (1 + f), it is k ln 2 + ln(1 + f). The one division comes last, which makes
-    XLA store the result and not work it out again for each use.
-    """
+def _split(value: Array, less_one: Array) -> tuple[Array, Array]:
+    """k and f such that value = 2^k (1 + f), with 1 + f in [1/√2, √2]."""
     bits = jax.lax.bitcast_convert_type(value, np.int64)
     biased = (bits + (_ONE - _ROOT_HALF)) >> _MANTISSA_BITS
     reduced = bits - ((biased - _BIAS) << _MANTISSA_BITS)
     k = jax.lax.bitcast_convert_type(biased | _TWO_TO_52, np.float64) - (2.0**52 + _BIAS)
-    f = jnp.where(k == 0, less_one, jax.lax.bitcast_convert_type(reduced, np.float64) - 1)
+    return k, jnp.where(k == 0, less_one, jax.lax.bitcast_convert_type(reduced, np.float64) - 1)
+
+
+def _with_edges(value: Array, found: Array) -> Array:
+    below = jnp.where(value > -_TINY, -jnp.inf, jnp.nan)
+    return jnp.where(value < _TINY, below, jnp.where(value < jnp.inf, found, value))
+
+
+@jax.jit
+def _log(value: Array, less_one: Array) -> Array:
+    """ln(value) for XLA 0.10, which would call the C library once for each element.
+
+    The one division comes last, which makes XLA store the result and not work it out again for
+    each use.
+    """
+    k, f = _split(value, less_one)
     below = horner([*map(float, _DENOMINATOR)], f)
     above = k * math.log(2) * below + f * horner([*map(float, _NUMERATOR)], f)
-    edge = jnp.where(jnp.abs(value) < _TINY, -jnp.inf, jnp.where(value > 0, jnp.inf, jnp.nan))
-    return jnp.where((value >= _TINY) & (value < jnp.inf), above, edge) / below
+    return _with_edges(value, above) / below
+
+
+def _short_log(value: Array, less_one: Array) -> Array:
+    """For the one loop: ln(1 + f) = 2 atanh s, whose series is cut short by interpolation."""
+    k, f = _split(value, less_one)
+    series = np.polynomial.Polynomial(2 / np.arange(3, 40, 2))
+    short = np.polynomial.Chebyshev.interpolate(series, 6, [0, (3 - 8**0.5) ** 2])
+    s = f / (2 + f)
+    rest = horner(short.convert(kind=np.polynomial.Polynomial).coef.tolist(), s * s)
+    return _with_edges(value, k * math.log(2) + s * (2 + s * s * rest))
 
 
 def _exponential(value: Array) -> tuple[Array, Array]:
@@ -106,10 +125,8 @@ def _tanh(value: Array) -> Array:
     return grown / (grown + 2)
 
 
-FORMULAS: dict[str, Any] = {
-    "log": log,
-    "log1p": log1p,
-    "exp": _exp,
-    "expm1": _expm1,
-    "tanh": _tanh,
-}  # of float64
+FORMULAS: dict[str, Any] = {  # of float64, for the one loop
+    "log": lambda value: _short_log(value, value - 1),
+    "log1p": lambda value: _short_log(1 + value, value),
+    **{"exp": _exp, "expm1": _expm1, "tanh": _tanh},
+}

@@ -111,6 +111,7 @@ class Emitter:
                 instruction = instruction.replace("icmp s", "icmp u")
             return self._let(f"{instruction} {vector} {', '.join(names)}")
         if op in ("max", "min"):
+            names = (*sorted(names, key=lambda name: name[0] == "%"),)  # a constant needs no test
             wins = self._arithmetic("gt" if op == "max" else "lt", dtype, *names)
             found = self._select(wins, dtype, *names)  # the second if either is NaN
             lost = self._arithmetic("ne", dtype, names[0], names[0])

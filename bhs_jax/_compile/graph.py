@@ -51,7 +51,7 @@ class Graph:
 
     def constant(self, value: Any, dtype: np.dtype, op: str = "constant") -> Node:
         """With op "absent", a zero that stands for no dependence, and so absorbs even a NaN."""
-        key = op, dtype, repr(value)
+        key = op, dtype, float(value).hex() if dtype.kind == "f" else int(value)
         if key not in self._known:
             self._known[key] = self.add(op, (), dtype, self.once, dtype.type(value))
         return self._known[key]

@@ -57,7 +57,7 @@ class Loop:
             inputs = [pad_rows(array, length) if many else array for array, many in pairs]
         outputs = [aligned_empty((length, *like.shape), like.dtype) for like in self._outputs]
         run = functools.partial(self._run, first + addresses([*inputs, *outputs]))
-        step = min(max(length // 8, _LEAST_WORK // self._work), _MOST_WORK // self._work)
+        step = min(max(length // 16, _LEAST_WORK // self._work), _MOST_WORK // self._work)
         step = (step // 64 + 1) * 64
         starts = range(0, length if count else 0, step)
         flags = share_out(lambda start: run(start, min(start + step, length)), starts)

@@ -57,7 +57,23 @@ def unrolled(function: Callable[..., Any], *arguments: Any) -> Any:
         for argument in arguments
     ]
     examples = [_assemble(argument) for argument in taken_apart]
-    return jax.tree.map(_assemble, interpret(function, examples, _rule, taken_apart))
+    scalars = [id(own) for own in taken_apart if isinstance(own, _Scalars) and not own.items.ndim]
+
+    def rule(equation: JaxprEqn, operands: list[Any]) -> list[Any]:
+        results = _rule(equation, operands)
+        if equation.primitive.name == "mul" and any(id(own) in scalars for own in operands):
+            return [_take_apart(_not_stored(_assemble(results[0])))]
+        return results
+
+    return jax.tree.map(_assemble, interpret(function, examples, rule, taken_apart))
+
+
+def _not_stored(product: Array) -> Array:
+    """XLA 0.10 would write out eta, a product with many users, but not a multiple of one array.
+
+    So this multiplies by a 1 that it cannot see until it has fused.
+    """
+    return product * jax.lax.optimization_barrier(jnp.ones((), product.dtype))
 
 
 def whole(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from bhs_jax._base import Numbers, checks
-from bhs_jax.models.base import Fractions, PerComponent
+from bhs_jax.models.base import Fractions, PerComponent, mean
 
 PerPair = Float[Array, "components components"]
 
@@ -20,7 +20,7 @@ def pair_product(values: PerComponent) -> PerPair:
 
 def pair_mean(x: Fractions, values: PerPair) -> Scalar:
     """ΣΣ x_i x_j values_ij."""
-    return jnp.sum(x * jnp.sum(values * x[None], axis=1))
+    return mean(x, jnp.dot(jnp.broadcast_to(values, 2 * x.shape), x, precision="highest"))
 
 
 def pair_energy(epsilon: PerComponent, k12: Array) -> PerPair:
