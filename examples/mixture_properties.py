@@ -2,7 +2,7 @@
 
 import bhs_jax as bhs
 
-model = bhs.BHS([bhs.Molecule.sphere(1.2), bhs.Molecule.chain(4)])
+model = bhs.BHS([bhs.Molecule.sphere(1.2), bhs.Molecule.alkane(4, backbone=1.0, substituent=0.4)])
 state = bhs.State(model, pressure=[0.1, 1.0, 4.0], x=[0.25, 0.75])
 
 print("eta              ", state.eta)

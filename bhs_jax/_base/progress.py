@@ -27,6 +27,8 @@ def reporter(progress: Progress, label: str) -> Report:
         first[:] = first or (now, fraction)
         if progress and now - printed > _SECONDS_BETWEEN_LINES and first[1] < fraction < 1:
             left = (now - first[0]) * (1 - fraction) / (fraction - first[1])
+            if left < 1:
+                return
             print(f"{label}: {int(100 * fraction)}%, about {left:.0f} s left", file=sys.stderr)
             printed = now
 
@@ -39,16 +41,19 @@ def part(report: Report, place: int, count: int) -> Report:
 
 
 @contextlib.contextmanager
-def announced(doing: str) -> Iterator[None]:
+def announced(doing: str, wanted: bool = True) -> Iterator[None]:
     """Say what is being done, if it takes long. Of nested blocks, the outermost speaks."""
     if _announced.get() or os.environ.get("BHS_QUIET"):
         yield
         return
-    line = threading.Timer(_PATIENCE, lambda: print(f"{doing}...", file=sys.stderr, flush=True))
-    line.daemon, token = True, _announced.set(True)
-    line.start()
+    token, line = _announced.set(True), None
+    if wanted:
+        line = threading.Timer(_PATIENCE, lambda: print(f"{doing}...", file=sys.stderr, flush=True))
+        line.daemon = True
+        line.start()
     try:
         yield
     finally:
-        line.cancel()
         _announced.reset(token)
+        if line:
+            line.cancel()

@@ -1,6 +1,7 @@
 """Running a function of one state over arrays of states, by the one loop or else by XLA."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -57,10 +58,16 @@ def map_and_check(
     if isinstance(loop, Loop):
         results, suspect = loop(*rows, first=model.addresses)
         return jax.tree.map(devices.as_jax, _reshaped(results, shape)), suspect
-    with jax.core.eval_context(), announced(_compiling(kernel)):
+    with jax.core.eval_context(), announced(_compiling(kernel), _calls(function, shape)() == 0):
         return jax.device_put(
             _reshaped(blocks.run_concrete(function, model, rows, batched), shape)
         ), True
+
+
+@functools.lru_cache(maxsize=1024)
+def _calls(function: Any, shape: tuple[int, ...]) -> Callable[[], int]:
+    """A counter, since only the first call can compile."""
+    return itertools.count().__next__
 
 
 def loop_for(kernel: Kernel, model: Prepared, dtype: Any, batched: tuple[bool, ...]) -> Loop | str:

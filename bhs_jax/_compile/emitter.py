@@ -15,8 +15,10 @@ from typing import Any
 import numpy as np
 
 from bhs_jax._compile.graph import BOOL, COMPARISONS, Graph, Node, Scope, needed
+from bhs_jax._compile.on_host import Unsupported
 
 _TYPES = {"bool": "i1", "int32": "i32", "int64": "i64", "float32": "float", "float64": "double"}
+_TYPES["uint32"] = "i32"  # only for the indices that a sort carries along
 _FLOAT_OPS = {name: f"f{name} contract" for name in ("add", "sub", "mul")}
 _FLOAT_OPS |= {"div": "fdiv", "rem": "frem", "neg": "fneg", "ne": "fcmp une"}
 _FLOAT_OPS |= {name: f"fcmp o{name}" for name in COMPARISONS if name != "ne"}
@@ -98,6 +100,10 @@ class Emitter:
             return self._loop(node)
         if op == "where":
             return self._let(f"select {', '.join(map(self._typed, operands))}")
+        if "u" in (node.dtype.kind, operands[0].dtype.kind):
+            if (op, node.dtype) != ("convert", np.int64):
+                raise Unsupported("it computes with unsigned integers")
+            return self._let(f"zext {self._typed(operands[0])} to {self._type(node.dtype)}")
         if op == "bits":
             return self._let(f"bitcast {self._typed(operands[0])} to {self._type(node.dtype)}")
         if op == "convert":

@@ -157,6 +157,10 @@ class OnHost:
     def on_square(self, a: Any, **_: Any) -> Any:
         return self.each("mul", a, a)
 
+    def on_one_minus_square(self, a: Any, result: Any, **_: Any) -> Any:
+        one = result.dtype.type(1)
+        return self.each("mul", self.each("add", one, a), self.each("sub", one, a))
+
     def on_rsqrt(self, a: Any, result: Any, **_: Any) -> Any:
         return self.each("div", result.dtype.type(1), self.each("sqrt", a))
 

@@ -22,7 +22,7 @@ from bhs_jax._numerics.linear import unit_directions
 _MOST_ELEMENTS = 2**14
 _MOST_UNROLLED = 1500  # operations, of a loop whose length is known
 _OBJECT = np.dtype(object)
-_TYPES = tuple(map(np.dtype, ("bool", "int32", "int64", "float32", "float64")))
+_TYPES = tuple(map(np.dtype, ("bool", "uint32", "int32", "int64", "float32", "float64")))
 
 
 class Scalars(OnHost):

@@ -57,7 +57,7 @@ def _molecule(molecule: Molecule) -> Described:
         molecule = Molecule(molecule.diameters, molecule.bonds, straight_positions(molecule, ""))
     radii, centers = padded_spheres(molecule, fill_cavities=True)
 
-    def grown(unit: Scalar, probe: Any) -> tuple[Scalar, Any]:
+    def grown(unit: Any, probe: Any) -> tuple[Any, Any]:
         found = union.survey(_grown_radii(radii, unit, probe), centers)
         return _kept_unit(unit, probe, *found[1:3]), found
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bhs_jax._base import checks
-from bhs_jax._base.progress import Progress, reporter
+from bhs_jax._base.progress import Progress, announced, reporter
 from bhs_jax.regression.engine.problem import Problem, Settings
 from bhs_jax.regression.engine.start_checks import check_start
 from bhs_jax.regression.parameters import Layout
@@ -63,7 +63,12 @@ def fit(
     count = checks.whole_number("starts", starts, 1, _MOST_STARTS)
     seed = checks.whole_number("seed", seed)
     settings = Settings(loss, loss_scale, optimizer, max_steps)
-    problem = Problem(build, params, data, target, settings)
+    with announced("Compiling and running the fit", progress is not False):
+        return _fit(Problem(build, params, data, target, settings), count, seed, progress)
+
+
+def _fit(problem: Problem, count: int, seed: int, progress: Progress) -> FitResult:
+    loss, optimizer = problem.settings.loss, problem.settings.optimizer
     start, notes = problem.layout.start, []
     if count > 1:
         check_start(problem.predictor, problem.layout.params(start), suspect=True)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bhs_jax._base import FilePath, checks, messages
-from bhs_jax._base.progress import Progress, Report, reporter
+from bhs_jax._base.progress import Progress, Report, announced, reporter
 from bhs_jax._base.threads import cores
 from bhs_jax.data.quantities import VARIABLES
 from bhs_jax.data.table import Table
@@ -65,7 +65,8 @@ def simulate_many(
                 f"{folder} is a file; many fluids need a folder of checkpoints"
             )
         folder.mkdir(exist_ok=True)
-    outcomes = _run_all(plans, folder, interval, reporter(progress, "Simulating"))
+    with announced("Compiling and running the simulations", progress is not False):
+        outcomes = _run_all(plans, folder, interval, reporter(progress, "Simulating"))
     return _joined(plans, outcomes)
 
 

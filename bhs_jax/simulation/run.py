@@ -13,7 +13,7 @@ import numpy as np
 
 from bhs_jax._base import FilePath, Numbers, checks, messages
 from bhs_jax._base.output import check_writable
-from bhs_jax._base.progress import Progress, Report, reporter
+from bhs_jax._base.progress import Progress, Report, announced, reporter
 from bhs_jax.data.table import Table
 from bhs_jax.simulation import averages, diagnosis, relaxation
 from bhs_jax.simulation import checkpoint as checkpoints
@@ -119,7 +119,8 @@ def simulate(
     if kept and export and kept.resolve() == export.resolve():
         raise ValueError(f"checkpoint and xyz are both {kept}; they need a file each")
     stepper = method_for(settings)
-    record = run(settings, stepper, kept, interval, reporter(progress, "Simulating"))
+    with announced("Compiling and running the simulation", progress is not False):
+        record = run(settings, stepper, kept, interval, reporter(progress, "Simulating"))
     if export and jax.process_index() == 0:
         write_frames(export, record, settings, stepper, overwrite)
     found = outcome(record, settings, stepper)

@@ -62,7 +62,8 @@ EXPRESSIONS = {
         jnp.sum(v), jnp.prod(v), jnp.max(v), jnp.min(v), jnp.argmax(v), jnp.argmin(v),
         jnp.cumsum(v), jnp.cumprod(v), lax.cummax(v, reverse=True), jnp.sum(v[:0]), v @ v,
         jnp.sum(jnp.outer(v, v + 1), axis=0), jnp.einsum("bi,bij->jb", M[0], M * a), jnp.sort(v),
-        jnp.argsort(v)""",
+        jnp.argsort(v),
+        jax.grad(lambda w: jnp.sort(w)[0] * 3)(v)""",
     "shapes": """
         v[::-1], v[::2], jnp.tile(v, (2, 2)), (M * a).T, (M * a).reshape(-1), *v,
         jnp.concatenate([v, jnp.ones(2)]), jnp.stack([v, M[0, 0]], axis=1), *jnp.split(v, [1]),

@@ -63,7 +63,8 @@ class Calibrated(eqx.Module):
 
         def z_of(shapes: Array) -> Scalar:
             a = functools.partial(EffectiveBodies(volumes, shapes).residual_helmholtz, eta, x=x)
-            return 1 + jax.jvp(a, *[(eta / mean(x, volumes),)] * 2)[1]
+            density = eta / mean(x, volumes)
+            return 1 + jax.jvp(a, (density,), (density,))[1]
 
         z, slopes = jax.value_and_grad(z_of)(shapes)
         of_fit = jnp.sum(jnp.sum((slopes * shapes / z)[..., None] * self.factor, (0, 1)) ** 2)
