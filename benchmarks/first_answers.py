@@ -17,6 +17,7 @@ from timing import print_machine, print_ratio
 
 MIXTURE = "bhs.PCSAFT([1.0, 2.3316], [3.7039, 3.7086], [150.03, 222.88], k)"  # methane, butane
 TASKS = {
+    "Importing JAX, and no more": "print(1)",
     "SMILES to Z": """
 model = bhs.BHS(bhs.Molecule.from_smiles("CCO"))
 print(float(bhs.State(model, eta=0.3).compressibility_factor()))
@@ -71,7 +72,9 @@ if __name__ == "__main__":
     for task in TASKS:
         with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as other_cache:
             first, value = answer(task, here, cache)
-            print_ratio(task, first, "second time", answer(task, here, cache)[0], "s")
+            print(
+                f"{task}: {first:.1f} s, and the second time {answer(task, here, cache)[0]:.1f} s"
+            )
             for other in sys.argv[1:]:
                 theirs, expected = answer(task, other, other_cache)
                 assert abs(value / expected - 1) < 1e-6, (value, expected)

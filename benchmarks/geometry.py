@@ -39,6 +39,15 @@ def print_speed():
     print(f"The gradient of alpha in every diameter and position: {1e3 * slope:.0f} ms")
 
 
+def print_hard_fluid():
+    for smiles in ("CCCCCCCCC", "CCCCCCC(C)CO"):  # the second shows the cost once all is traced
+        molecule, start = bhs.Molecule.from_smiles(smiles), time.perf_counter()
+        bhs.State(bhs.HardFluid(molecule), eta=0.3).compressibility_factor()
+        print(
+            f"HardFluid's first Z of {molecule.n_spheres} atoms: {time.perf_counter() - start:.2f} s"
+        )
+
+
 def deviation(table, rule):
     """The AARD of BHS in per cent, or a dash if the rule does not serve every molecule."""
     relative = []
@@ -69,4 +78,5 @@ def print_accuracy():
 if __name__ == "__main__":
     print_machine("rdkit")
     print_speed()
+    print_hard_fluid()
     print_accuracy()

@@ -80,9 +80,9 @@ def compilations(monkeypatch):
         if event.endswith("jaxpr_to_mlir_module_duration"):
             events.append(event)
 
-    def emit(text, compile_text=loop._machine_code):
+    def emit(text, optimize, compile_text=loop._machine_code):
         events.append("loop")
-        return compile_text(text)
+        return compile_text(text, optimize)
 
     monkeypatch.setattr(loop, "_machine_code", emit)
     jax.monitoring.register_event_duration_secs_listener(listen)

@@ -3,7 +3,6 @@
 import contextlib
 import contextvars
 import functools
-import gc
 import logging
 import os
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ from bhs_jax._base import messages
 from bhs_jax._compile import devices
 from bhs_jax._compile.loop import Loop
 from bhs_jax._compile.on_host import Unsupported
+from bhs_jax._compile.staging import no_collecting
 
 BACKENDS = ("auto", "xla")
 _chosen = contextvars.ContextVar("backend", default="")
@@ -46,14 +46,12 @@ def why_xla() -> str:
     return "" if active[0].platform == "cpu" else f"the device is a {active[0].platform}"
 
 
-def loop_or_reason(trace: Callable[[], Any], batched: tuple[bool, ...], label: str) -> Loop | str:
-    collecting = gc.isenabled()
-    gc.disable()  # it would search the growing graph again and again, and find no garbage
+def loop_or_reason(
+    trace: Callable[[], Any], batched: tuple[bool, ...], label: str, few: bool = False
+) -> Loop | str:
     try:
-        return Loop(trace(), batched)
+        with no_collecting():
+            return Loop(trace(), batched, few)
     except Unsupported as reason:
-        logging.getLogger("bhs_jax").info("XLA compiles %s, since %s", label, reason)
+        logging.getLogger("bhs_jax").info("XLA takes over. %s: %s", label, reason)
         return str(reason)
-    finally:
-        if collecting:
-            gc.enable()

@@ -29,18 +29,20 @@ class Loop:
     Args:
         traced: the function's closed jaxpr, and the shapes of its results.
         batched: for each argument, whether it has a row for each state.
+        few: it will get so few states that the time to compile matters most.
     """
 
-    def __init__(self, traced: tuple[Any, Any], batched: Sequence[bool]) -> None:
+    def __init__(self, traced: tuple[Any, Any], batched: Sequence[bool], few: bool = False) -> None:
         jaxpr, shapes = traced
         scalars, self._batched = Scalars(), tuple(batched)
         outputs = scalars.results(jaxpr, batched)
         self._inputs, (self._outputs, self._tree) = jaxpr.in_avals, jax.tree.flatten(shapes)
-        self._lanes = _lanes(scalars.graph) if any(batched) else 1
+        self._lanes = (2 if few else _lanes(scalars.graph)) if any(batched) else 1
         emitter = Emitter(scalars.graph, self._lanes, [aval.size for aval in self._inputs])
         text = emitter.text(outputs)
         self._work = text.count("\n") * (_STEPS_OF_A_SOLVER if scalars.graph.has_loops else 1)
-        self._engine, self._run = _machine_code(text)
+        longest = _LONGEST_OPTIMIZED // (8 if few or not any(batched) else 1)
+        self._engine, self._run = _machine_code(text, optimize=text.count("\n") < longest)
 
     def __call__(self, *arrays: Any, first: bytes = b"") -> tuple[Any, bool]:
         """The results as NumPy arrays, and whether any of them holds a NaN.
@@ -118,14 +120,12 @@ def _lanes(graph: Graph) -> int:
     return 8 if short_solver or "+avx512f" in _host()[3].split(",") else 4
 
 
-def _machine_code(text: str) -> tuple[Any, Any]:
+def _machine_code(text: str, optimize: bool) -> tuple[Any, Any]:
     """The function, and the engine that holds its code."""
     binding, triple, cpu, features = _host()
     target = binding.Target.from_triple(triple)
-    machine = target.create_target_machine(
-        cpu, features, opt=int(text.count("\n") < _LONGEST_OPTIMIZED), jit=True
-    )
-    key = f"{binding.llvm_version_info} {triple} {cpu} {features} {text}"
+    machine = target.create_target_machine(cpu, features, opt=int(optimize), jit=True)
+    key = f"{binding.llvm_version_info} {triple} {cpu} {features} {optimize} {text}"
     code = cache.kept(key, lambda: machine.emit_object(binding.parse_assembly(text)))
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
     engine.add_object_file(binding.ObjectFileRef.from_data(code))

@@ -6,6 +6,7 @@ The one loop needs none of this, so code that is traced for it goes without.
 import contextlib
 import contextvars
 import functools
+import gc
 import operator
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -22,6 +23,19 @@ _for_one_loop = contextvars.ContextVar("for_one_loop", default=False)
 for_one_loop = _for_one_loop.get
 
 
+@contextlib.contextmanager
+def no_collecting() -> Iterator[None]:
+    """Python would search a growing trace for garbage again and again, and find none."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@no_collecting()
 def traced_for_one_loop(function: Callable[..., Any], *examples: Any) -> tuple[Any, Any]:
     """A closed jaxpr, and the shapes of its results."""
     context = contextvars.copy_context()

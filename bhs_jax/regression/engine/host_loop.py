@@ -26,7 +26,7 @@ from bhs_jax.regression.engine.objective import Method, Rows, Shared, summed
 from bhs_jax.regression.engine.predictor import Block, Inputs
 from bhs_jax.regression.parameters import FEW
 
-_MOST_RECIPES = 16
+_MOST_RECIPES, _FEW_ROWS = 16, 256
 _LONGEST_RECIPE = 1000  # primitives; the geometry of three spheres or more is longer
 
 
@@ -101,10 +101,13 @@ def _parts(block: Block, cases: Any, inputs: Inputs, vectors: np.ndarray) -> lis
         needs = table[case[rows] - first] if len(table) > 1 else table[0]
         arrays = vectors, needs, np.asarray(inputs.conditions)[rows]
         batched = vectors.ndim > 1, len(table) > 1, True
-        shapes = tuple(map(_like, arrays, batched))
+        shapes, few = (
+            tuple(map(_like, arrays, batched)),
+            vectors.ndim == 1 and len(rows) <= _FEW_ROWS,
+        )
         parts.append(
             (
-                _row_loop(block.observable, block.structure, recipe, shapes, batched),
+                _row_loop(block.observable, block.structure, recipe, shapes, batched, few),
                 rows,
                 *arrays[1:],
             )
@@ -114,7 +117,9 @@ def _parts(block: Block, cases: Any, inputs: Inputs, vectors: np.ndarray) -> lis
 
 
 @functools.lru_cache(maxsize=256)
-def _row_loop(observable: Any, structure: Any, recipe: Recipe, shapes: Any, batched: Any) -> Any:
+def _row_loop(
+    observable: Any, structure: Any, recipe: Recipe, shapes: Any, batched: Any, few: bool
+) -> Any:
     if block_size(structure.model([np.zeros(())] * len(structure.constants))) < STATES_AT_ONCE:
         return None
 
@@ -124,7 +129,9 @@ def _row_loop(observable: Any, structure: Any, recipe: Recipe, shapes: Any, batc
 
         return with_slopes(predicted, vector)
 
-    return backends.loop_or_reason(lambda: traced_for_one_loop(row, *shapes), batched, "the fit")
+    return backends.loop_or_reason(
+        lambda: traced_for_one_loop(row, *shapes), batched, "The fit", few
+    )
 
 
 def _predict(parts: list[tuple[Any, ...]], shape: tuple[int, int], trial: Any) -> tuple[Any, Any]:
