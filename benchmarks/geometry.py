@@ -43,9 +43,7 @@ def print_hard_fluid():
     for smiles in ("CCCCCCCCC", "CCCCCCC(C)CO"):  # the second shows the cost once all is traced
         molecule, start = bhs.Molecule.from_smiles(smiles), time.perf_counter()
         bhs.State(bhs.HardFluid(molecule), eta=0.3).compressibility_factor()
-        print(
-            f"HardFluid's first Z of {molecule.n_spheres} atoms: {time.perf_counter() - start:.2f} s"
-        )
+        print(f"HardFluid of {molecule.n_spheres} atoms, to Z: {time.perf_counter() - start:.2f} s")
 
 
 def deviation(table, rule):
