@@ -50,18 +50,16 @@ def map_and_check(
         return _of_numbers(kernel, model.structure)(model.numbers, *map(jnp.asarray, arrays)), True
     function = _under_xla(kernel, model.structure, batched, model.block_size, for_one_loop())
     if model.traced or is_traced(arrays) or any(map(_is_spread, arrays)):
-        return _reshaped(
-            function(model.numbers, *_as_rows(jnp, arrays, shapes, shape)), shape
-        ), True
+        results = function(model.numbers, *_as_rows(jnp, arrays, shapes, shape))
+        return _reshaped(results, shape), True
     rows = _as_rows(np, arrays, shapes, shape)
     loop = loop_for(kernel, model, x.dtype, batched)
     if isinstance(loop, Loop):
         results, suspect = loop(*rows, first=model.addresses)
         return jax.tree.map(devices.as_jax, _reshaped(results, shape)), suspect
     with jax.core.eval_context(), announced(_compiling(kernel), _calls(function, shape)() == 0):
-        return jax.device_put(
-            _reshaped(blocks.run_concrete(function, model, rows, batched), shape)
-        ), True
+        results = blocks.run_concrete(function, model, rows, batched)
+        return jax.device_put(_reshaped(results, shape)), True
 
 
 @functools.lru_cache(maxsize=1024)

@@ -63,12 +63,13 @@ def _unless_traced(function: Function, static: tuple[int, ...], prepare: Functio
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         leaves, tree = jax.tree.flatten([a for k, a in enumerate(arguments) if k not in static])
-        if for_one_loop() and is_traced(leaves):  # and not by `jit`, which would keep this trace
-            return function(*arguments)
-        if is_traced(leaves) or backends.why_xla():
-            return compiled(*arguments)
+        if is_traced(leaves):  # `jit` would keep a trace that is made for the one loop
+            return function(*arguments) if for_one_loop() else compiled(*arguments)
         fixed, avals = tuple(arguments[k] for k in static), tuple(map(jax.typeof, leaves))
-        run = prepared(fixed, tree, avals, jax.config.x64_enabled)  # type: ignore[attr-defined]
-        return jax.tree.map(devices.as_jax, run(*leaves)) if run else compiled(*arguments)
+        x64 = jax.config.x64_enabled  # type: ignore[attr-defined]
+        if not backends.why_xla() and (run := prepared(fixed, tree, avals, x64)):
+            return jax.tree.map(devices.as_jax, run(*leaves))
+        with jax.core.eval_context():  # numbers give numbers, also within a caller's `jit`
+            return compiled(*arguments)
 
     return call

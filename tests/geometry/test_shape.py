@@ -25,6 +25,13 @@ SYMMETRIC = {
 }
 
 
+@pytest.fixture
+def under_xla():
+    """For hundreds of shapes, which repay its compiling."""
+    with bhs.use_backend("xla"):
+        yield
+
+
 def traceable_measures(diameters, positions):
     body = bhs.shape(Molecule(diameters, [], positions))
     return jnp.stack([body.mean_radius, body.surface, body.volume])
@@ -70,6 +77,7 @@ def test_symmetric_molecules_match_plane_slices_in_any_orientation(name):
 
 
 @pytest.mark.parametrize("name", SYMMETRIC)
+@pytest.mark.usefixtures("under_xla")
 def test_rounding_in_the_coordinates_of_a_symmetric_molecule_is_harmless(name):
     diameters, positions = SYMMETRIC[name]
     exact, random = measures(diameters, positions), np.random.default_rng(0)
@@ -143,6 +151,7 @@ def test_buried_repeated_and_empty_spheres_change_nothing():
     assert measures([2, 2], line(0, 0)) == pytest.approx([1, 4 * np.pi, 4 * np.pi / 3])
 
 
+@pytest.mark.usefixtures("under_xla")
 def test_a_repeat_on_the_edge_of_the_tolerance_loses_no_neighbor():
     random = np.random.default_rng(0)
     for _ in range(300):

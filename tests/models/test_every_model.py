@@ -134,7 +134,7 @@ def test_a_model_file_keeps_every_bit(case, tmp_path):
     assert all(map(np.array_equal, jax.tree.leaves(loaded), jax.tree.leaves(model_of(case))))
 
 
-@every_model
+@every_model_dear_ones_slow
 def test_the_density_solver_finds_the_state_again(case):
     density = density_of(case)
     z = np.asarray(states(case, density=density).compressibility_factor())
@@ -160,7 +160,7 @@ def test_energy_is_the_slope_in_temperature(case):
     assert_allclose(energy, -derivative(warmer.residual_helmholtz()), rtol=1e-6, atol=1e-10)
 
 
-@every_model
+@every_model_dear_ones_slow
 def test_the_virial_series_gives_dilute_z(case):
     density = density_of(case) * 1e-4
     b2, b3 = bhs.virial_coefficients(model_of(case), 3, case.x, case.temperature)

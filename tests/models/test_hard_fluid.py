@@ -167,6 +167,15 @@ def test_the_uncertainty_grows_away_from_the_bank_and_then_warns():
         HardFluid(TETRAHEDRON).uncertainty(0.65)
 
 
+def test_it_can_be_built_within_jit_where_xla_does_all_the_work():
+    def z(eta):
+        return bhs.State(HardFluid(Molecule.chain(3, 0.77)), eta=eta).compressibility_factor()
+
+    with bhs.use_backend("xla"):
+        found = jax.jit(z)(ETA)
+    assert_allclose(found, z(ETA), rtol=1e-12)
+
+
 def test_a_fit_finds_a_molecules_size():
     def build(p, _=None):
         return HardFluid(Molecule.dimer([p["d"], 0.8], bond_length=0.6))

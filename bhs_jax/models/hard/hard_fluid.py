@@ -39,10 +39,8 @@ class EffectiveBodies(Model):
         return self.volumes
 
     def residual_helmholtz(self, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
-        eta, (alpha, beta, gamma, unit) = (
-            self.packing_fraction(temperature, density, x),
-            self.shapes,
-        )
+        eta = self.packing_fraction(temperature, density, x)
+        alpha, beta, gamma, unit = self.shapes
         ratio = mean(x, self.volumes / unit) / mean(x, self.volumes)
         alpha = mean(x, alpha * unit) * ratio
         beta, gamma = (mean(x, own * unit**2) * ratio**2 for own in (beta, gamma))
@@ -138,15 +136,10 @@ class HardFluid(ReducibleModel):
         return self._uncertainty(eta, x)
 
     def _uncertainty(self, eta: Any, x: Any) -> Array:
-        structure, numbers = take_apart(
-            _calibrated(self._training, [*map(describe, self.molecules)])
-        )
-        ready = Prepared(
-            structure, numbers, self.n_components, checks.is_traced(numbers), True, STATES_AT_ONCE
-        )
-        found = map_states(
-            Calibrated.uncertainty, ready, [eta], x if x.dtype == eta.dtype else x.astype(eta.dtype)
-        )
+        model = _calibrated(self._training, [*map(describe, self.molecules)])
+        traced = checks.is_traced(model)
+        ready = Prepared(*take_apart(model), self.n_components, traced, True, STATES_AT_ONCE)
+        found = map_states(Calibrated.uncertainty, ready, [eta], x.astype(eta.dtype))
         if not checks.is_traced(found) and np.any(np.asarray(found) > _DOUBTFUL):
             messages.warn(
                 f"HardFluid's Z is uncertain by up to {100 * np.nanmax(found):.0f} % at these "

@@ -17,7 +17,7 @@ class Case:
     x: tuple = (1.0,)
     temperature: float = 1.0
     eta: float = 0.3  # a mechanically stable state of positive pressure
-    slow: bool = False  # its checks of chemical potentials and of jit run only with `-m slow`
+    slow: bool = False  # its costlier checks run only with `-m slow`
 
 
 def all_cases():
