@@ -13,9 +13,8 @@ from bhs_jax._compile.eager import interpreted
 from bhs_jax._compile.unrolling import take
 from bhs_jax.geometry import matching
 from bhs_jax.geometry.arcs import dot, safe_sqrt
-from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.exact_rule import core_arm_and_tail, parted_area
-from bhs_jax.geometry.fused import check_molecule, largo_alpha, outer_shape, shape
+from bhs_jax.geometry.fused import check_molecule, largo_alpha, molecular_volume, outer_shape, shape
 from bhs_jax.geometry.matching import Layout, layout, matching_sizes
 from bhs_jax.geometry.tangent import summed_volume
 from bhs_jax.molecules.graph import chain_order, star_center
@@ -54,10 +53,9 @@ def equivalent_tangent(
     messages.one_of("size", size, SIZES)
     if molecule._tangent:
         return Molecule(molecule._sizes, molecule.bonds, _kinds=molecule._kinds)
-    body = outer_shape(molecule) if rule == "exact" or size == "volume" else None
-    family, sizes = _exact(molecule, body) if body and rule == "exact" else _RULES[rule](molecule)
+    family, sizes = _RULES[rule](molecule)
     _check_found(sizes, f"rule {rule!r} finds no tangent molecule as nonspherical as this one")
-    kept = body.volume if body and size == "volume" else molecule.diameters
+    kept = molecular_volume(molecule) if size == "volume" else molecule.diameters
     return Molecule(_scaled(family.kinds, sizes, kept), family.bonds, _kinds=family.kinds)
 
 
@@ -76,8 +74,8 @@ def amos_equivalent_of_alpha(alpha: Numbers, count: int) -> Molecule:
     return Molecule(_two_sizes(family, alpha)[1], family.bonds, _kinds=family.kinds)
 
 
-def _exact(molecule: Molecule, body: Body) -> Equivalent:
-    count = molecule.n_spheres
+def _exact(molecule: Molecule) -> Equivalent:
+    body, count = outer_shape(molecule), molecule.n_spheres
     if count == 2:
         return _two_sizes(layout(arms=1), body.alpha)
     sizes = core_arm_and_tail(body, parted_area(molecule.diameters), count - 1)
@@ -136,12 +134,13 @@ def _from_fragments(center: Array, arms: Array, lengths: Array, mirrored: bool) 
 
 
 _RULES: dict[str, Callable[[Molecule], Equivalent]] = {
+    "exact": _exact,
     "amos": _amos,
     "amos-diatomic": _amos_diatomic,
     "amos-triatomic": _amos_triatomic,
     "largo": _largo,
 }
-RULES = ("exact", *_RULES)
+RULES = tuple(_RULES)
 
 
 def _two_sizes(family: Layout, alpha: Array) -> Equivalent:

@@ -61,7 +61,7 @@ def z_and_stiffness(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple
 def chemical_potential(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> PerComponent:
     """∂(ρa)/∂ρ_i, by way of ρ and x, so that it holds at zero density."""
     if len(x) > 1 and _branches(lambda x: _plain(model, t, rho, x), x):
-        # On the edge, a guard such as clip(x, 0, 1) has the wrong slope
+        # On the edge, a guard such as clip(x, 0, 1) has the wrong slope.
         eps = jnp.finfo(x.dtype).eps
         x += jax.lax.stop_gradient(jnp.clip(x, eps**1.25, 1 - eps) - x)
     # Reverse mode is the shorter, but a NaN on the unused side of a guard would spoil it.
