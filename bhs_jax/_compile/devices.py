@@ -134,11 +134,11 @@ def _recycled(size: int) -> np.ndarray:
 
 def as_jax(array: np.ndarray) -> jax.Array:
     """A JAX array on the active CPU device that takes over this one's memory."""
-    return adopter(active_devices()[0], array.dtype, array.shape)(array)
+    return _adopter(active_devices()[0], array.dtype, array.shape)(array)
 
 
 @functools.lru_cache(maxsize=256)
-def adopter(device: Any, dtype: Any, shape: tuple[int, ...]) -> Callable[[np.ndarray], jax.Array]:
+def _adopter(device: Any, dtype: Any, shape: tuple[int, ...]) -> Callable[[np.ndarray], jax.Array]:
     """`device_put` and `float` take ten times as long as a state does, so go beneath them."""
 
     def public(array: np.ndarray) -> jax.Array:
@@ -155,7 +155,7 @@ def adopter(device: Any, dtype: Any, shape: tuple[int, ...]) -> Callable[[np.nda
         from jaxlib.xla_client import batched_device_put as put
 
         like = public(np.zeros((), dtype))
-        aval, sharding, devices = like.aval.update(shape=()), like.sharding, [device]
+        aval, sharding, devices = like.aval, like.sharding, [device]
         assert quick(np.ones((), dtype)).is_fully_addressable
         aval = aval.update(shape=shape)
     except Exception:  # these are not public, and may change

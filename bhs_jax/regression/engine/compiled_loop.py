@@ -1,6 +1,5 @@
 """Driving the compiled loop from the host: in stretches, over devices, singly or in batches."""
 
-import contextlib
 import functools
 import math
 from collections.abc import Iterator
@@ -85,7 +84,7 @@ def stretches(
         shared, weights = jax.device_put((shared, weights))
     until = 1
     while True:
-        with announced("Compiling the fit") if until == 1 else contextlib.nullcontext():
+        with announced("Compiling the fit", until == 1):
             search, detail = loop(search, shared, rows, weights, np.array([until, most_steps]))
         yield search, detail
         if np.all(np.asarray(search.stage) == descent.DONE):
