@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+_PASSED_OVER = ("bhs_jax.", "equinox.")  # the second calls the constructors of models
+
 
 def suggestion(word: Any, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest right one, and all of them."""
@@ -24,7 +26,7 @@ def one_of(name: str, value: Any, known: Iterable[str]) -> str:
 def warn(message: str) -> None:
     """A UserWarning that points at the caller's own line."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("bhs_jax."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_PASSED_OVER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 

@@ -120,8 +120,9 @@ def test_the_tangent_tetrahedron():
 
 
 def test_bhs_warns_of_long_chains_and_not_of_ordinary_shapes():
-    with pytest.warns(UserWarning, match=r"molecules\[1\].*HardFluid"):
+    with pytest.warns(UserWarning, match=r"molecules\[1\].*HardFluid") as said:
         bhs.BHS([CLUSTER, Molecule.chain(30)])
+    assert said[0].filename == __file__
     with warnings.catch_warnings(action="error"):
         bhs.BHS([CLUSTER, Molecule.chain(3), Molecule.chain(3, bond_length=0.5)])
 
