@@ -40,6 +40,15 @@ def pytest_runtest_setup(item):
         os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(quick))
 
 
+def pytest_runtest_teardown(item):
+    """XLA maps every kernel into memory, and crashes at Linux's limit of 65,530 mappings."""
+    mappings = Path("/proc/self/maps")
+    watched = item.get_closest_marker("slow") and mappings.exists()
+    if watched and mappings.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+        gc.collect()
+
+
 def pytest_sessionfinish():
     gc.freeze()  # or pytest and then Python search gigabytes of traces for garbage, many times over
 
