@@ -2,7 +2,7 @@
 
     python validation/real_fluids.py [TABLE...]
 
-It needs the extra `dev`, and takes its references from the tests.
+It needs the extra `dev`, and takes its references from the tests and from fitting/.
 """
 
 import sys
@@ -16,6 +16,7 @@ import bhs_jax as bhs
 from bhs_jax import units
 
 sys.path.append(str(Path(__file__).parents[1]))
+from fitting.real_fluids import saturation_data
 from tests.models import references
 from tests.models.gaussian_overlap_runs import RUNS
 
@@ -28,7 +29,7 @@ def saturation_errors(name, model):
     """In vapor pressure and liquid density, at 12 temperatures that its fit did not see."""
     row = FLUIDS.where((FLUIDS["fluid"] == name) & (FLUIDS["model"] == model))
     kelvin = np.linspace(row["min_temperature"][0], row["max_temperature"][0], 12)
-    true = references.coolprop_saturation(CAS[name], kelvin)
+    true = saturation_data(CAS[name], kelvin)
     found = bhs.saturation(bhs.load_fluid(name, model), kelvin)
     return (
         percent(found.pressure, true["vapor_pressure"]),

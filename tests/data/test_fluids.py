@@ -7,14 +7,14 @@ from numpy.testing import assert_allclose
 import bhs_jax as bhs
 from bhs_jax import units
 from bhs_jax.cli.values import names
-from tests.models.references import coolprop_saturation
+from fitting.real_fluids import saturation_data
 
 FITS = bhs.list_fluids()
 ROWS = [{name: column[i] for name, column in FITS.items()} for i in range(FITS.n_rows)]
 
 
 def percent_errors(row, lowest, highest):
-    data = coolprop_saturation(row["cas"], np.linspace(lowest, highest, 12))
+    data = saturation_data(row["cas"], np.linspace(lowest, highest, 12))
     found = bhs.saturation(bhs.load_fluid(row["fluid"], row["model"]), data["temperature"])
     ours = np.array([found.pressure, found.liquid.density])
     return 100 * np.abs(ours / [data["vapor_pressure"], data["liquid_density"]] - 1)
@@ -139,13 +139,13 @@ def test_unknown_names_list_the_known_ones(arguments, message):
     "model", ["pc-saft", "back", "backone", pytest.param("saft", marks=pytest.mark.slow)]
 )
 def test_a_fit_needs_no_starting_values(model):
-    result = bhs.fit_fluid(coolprop_saturation("Hexane", np.linspace(280, 460, 10)), model)
+    result = bhs.fit_fluid(saturation_data("Hexane", np.linspace(280, 460, 10)), model)
     assert result.converged
     assert result.aard_percent < (2.5 if model == "saft" else 1)  # Huang and Radosz's reach 2.5
 
 
 def test_the_usual_fit_of_back_frees_its_acentric_energy_and_a_poor_fit_gets_advice(command):
-    bhs.write_data(coolprop_saturation("Hexane", np.linspace(280, 460, 10)), "hexane.csv")
+    bhs.write_data(saturation_data("Hexane", np.linspace(280, 460, 10)), "hexane.csv")
     start = ["fit", "back", "hexane.csv", "--set", "epsilon=450", "--set", "close_packed_volume=75"]
     found = command(*start, "--json").json
     assert found["parameters"]["epsilon"] == pytest.approx(478, abs=1)

@@ -9,15 +9,6 @@ from bhs_jax import units
 from bhs_jax.data.datasets import printed_tables
 
 
-def coolprop_saturation(fluid, kelvin):
-    pressure, density = (PropsSI(key, "T", kelvin, "Q", 0, fluid) for key in ("P", "Dmolar"))
-    return {
-        "temperature": kelvin,
-        "vapor_pressure": pressure * units.pascal,
-        "liquid_density": density * units.mole_per_cubic_meter,
-    }
-
-
 def a_and_z(peer, *state):
     return peer.get_Ar00(*state, np.ones(1)), 1 + peer.get_Ar01(*state, np.ones(1))
 
@@ -63,6 +54,5 @@ def diameters_from_boiling_points():
         bhs.Body(mean_radius=r, surface=s, volume=v),
         **{key: np.array([row[key] for row in rows]) for key in rows[0]},
     )
-    return table["compound"][known], np.asarray(found) / units.nanometer / table["sigma_h_nm"][
-        known
-    ] - 1
+    ours, printed = np.asarray(found) / units.nanometer, table["sigma_h_nm"][known]
+    return table["compound"][known], ours / printed - 1
