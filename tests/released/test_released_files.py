@@ -18,6 +18,10 @@ every_release = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: f
 MODEL_FILES = [path for folder in RELEASES for path in sorted(folder.glob("*.toml"))]
 
 
+def holding(name):
+    return [folder / name for folder in RELEASES if (folder / name).exists()]
+
+
 def stored(folder, name="expected"):
     return json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
 
@@ -71,6 +75,22 @@ def test_a_checkpoint_resumes(folder, tmp_path):
     table = write.simulate(checkpoint=checkpoint, frames=2, progress=fractions.append)
     assert fractions[0] > 0.5
     assert_allclose(table["density"][0], stored(folder)["density"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("path", holding("event-chains.npz"), ids=lambda path: path.parent.name)
+def test_a_checkpoint_of_event_chains_resumes(path, tmp_path):
+    fractions, checkpoint = [], shutil.copy(path, tmp_path)
+    table = write.simulate(checkpoint=checkpoint, progress=fractions.append, **write.EVENT_CHAINS)
+    assert fractions[0] > 0.5
+    # Another processor rounds otherwise, and its chain then goes its own way.
+    assert (
+        abs(table["density"][0] - stored(path.parent)["event-chains"]) < 4 * table["density_err"][0]
+    )
+
+
+@pytest.mark.parametrize("path", holding("training.json"), ids=lambda path: path.parent.name)
+def test_a_training_gives_the_same_z_and_uncertainty(path):
+    assert_allclose(write.trained(path), stored(path.parent)["training"], rtol=1e-11)
 
 
 @every_release

@@ -1,10 +1,12 @@
 """Write one of each file that users keep, with the release on the path, into the folder given.
 
-Run it once for each release: `python tests/released/write.py tests/released/0.1.0`.
+Run it once for each release: `python tests/released/write.py tests/released/0a6ffe1`.
 `expected.json` holds what that release computes from the files, `options.json` its commands, and
 `names.txt` its public names.
 """
 
+import contextlib
+import dataclasses
 import json
 import os
 import runpy
@@ -16,9 +18,11 @@ import numpy as np
 
 import bhs_jax as bhs
 from bhs_jax.cli import main
+from bhs_jax.models.hard.hard_fluid_training import load_training
 
 BINARY = [0.4, 0.6]
 RUN = {"n_molecules": 32, "cycles": 200, "equilibration": 100, "seed": 3}
+EVENT_CHAINS = {"method": "event-chains"}
 TABLE = {
     "eta": [0.1, 1 / 3, 0.4],
     "Z": [1.5, np.pi, np.nan],
@@ -31,6 +35,12 @@ TABLE = {
 
 def models():
     molecule, rod = bhs.Molecule, bhs.Body.rod(0.5)
+    crossed = {"cross_pairs": [(0, 1)], "cross_energy": 9.0, "cross_volume": 0.02}
+    sites = bhs.Association([12.0, 0], [0.03, 0], [2, 0], [2, 1], **crossed)
+    gas = bhs.IdealGas(
+        [18, 44], [[4], [3.5, 1e-3]], vibrations=[[1], [2]], vibration_temperatures=[[2300], [960]]
+    )
+    polar = {"association": sites, "dipole": [0.2, 0], "quadrupole": [0, 0.4]}
     return {
         "hard-spheres": bhs.HardSpheres([1.0, 0.4]),
         "bhs": bhs.BHS([molecule.alkane(3, 1.0, 0.5), molecule.chain(4, 0.8)]),
@@ -55,6 +65,12 @@ def models():
         "saft": bhs.SAFT([1, 4.7], [1.9, 2], [36, 21], acentric_energy=[0.01, 0.1]),
         "backone-hard-body": bhs.BackoneHardBody(3.05, 0.004, 1.2),
         "pc-saft": bhs.PCSAFT([1, 2.3316], [3.7039, 3.7086], [1.5, 2.2], 0.022),
+        "pc-saft-polar": bhs.PCSAFT([1, 2], [3, 2.8], [3.6, 1.7], **polar).with_ideal_gas(gas),
+        "associating": bhs.Associating(bhs.TPT1(2), bhs.Association(9, 0.01, 0, 0, 2, diameters=1)),
+        "backone": bhs.Backone(3.05, 0.004, 1.2, squared_dipole=2.0),
+        "hard-fluid": bhs.HardFluid(
+            [molecule.dimer([1.0, 0.8], 0.6), bhs.Body.spherocylinder(1.5)]
+        ),
     }
 
 
@@ -64,6 +80,13 @@ def helmholtz(model):
     density = 0.3 / (np.array(x) @ np.asarray(model.molecular_volumes(np.float64(4))))
     state = bhs.State(model, density=density, temperature=np.array([4.0]), x=np.array(x))
     return float(state.residual_helmholtz()[0])
+
+
+def trained(path):
+    """Z and its uncertainty, by a training of HardFluid."""
+    model = bhs.HardFluid(bhs.Molecule.chain(4), training=path)
+    z = bhs.State(model, eta=0.3).compressibility_factor()
+    return [float(z), float(model.uncertainty(0.3))]
 
 
 def simulate(**options):
@@ -112,6 +135,13 @@ def write():
         simulate(checkpoint="checkpoint.npz", frames=2, progress=interrupt)
     except KeyboardInterrupt:
         expected["density"] = float(simulate(frames=2)["density"][0])
+    with contextlib.suppress(KeyboardInterrupt):
+        simulate(checkpoint="event-chains.npz", progress=interrupt, **EVENT_CHAINS)
+    expected["event-chains"] = float(simulate(**EVENT_CHAINS)["density"][0])
+
+    training = load_training(None)
+    dataclasses.replace(training, coefficients=0.9 * training.coefficients).save("training.json")
+    expected["training"] = trained("training.json")
     for name, content in (("expected", expected), ("options", options())):
         Path(f"{name}.json").write_text(json.dumps(content, indent=1), encoding="utf-8")
     Path("names.txt").write_text("\n".join(names()) + "\n", encoding="utf-8")
