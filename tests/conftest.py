@@ -81,7 +81,7 @@ def command(capsys, monkeypatch, tmp_path):
 @pytest.fixture
 def compilations(monkeypatch):
     """A list that grows by one for each compilation."""
-    from bhs_jax._compile import loop
+    from bhs_jax._compile import machine_code
 
     events = []
 
@@ -89,11 +89,11 @@ def compilations(monkeypatch):
         if event.endswith("jaxpr_to_mlir_module_duration"):
             events.append(event)
 
-    def emit(text, optimize, compile_text=loop._machine_code):
+    def emit(text, optimize, compile_text=machine_code.compiled):
         events.append("loop")
         return compile_text(text, optimize)
 
-    monkeypatch.setattr(loop, "_machine_code", emit)
+    monkeypatch.setattr(machine_code, "compiled", emit)
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield events
     jax.monitoring.unregister_event_duration_listener(listen)

@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -48,6 +49,14 @@ def test_imports_run_downward():
 def test_no_modules_import_each_other_in_a_circle():
     graph = {module: set(imported_modules(path)) for module, path in MODULES.items()}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_nothing_but_the_report_asks_which_back_end_runs_it():
+    inner = {f"bhs_jax._compile.{name}" for name in ("backends", "blocks", "loop", "mapping")}
+    for module, path in MODULES.items():
+        if not module.startswith("bhs_jax._compile") and module != "bhs_jax.thermo.backend":
+            assert inner.isdisjoint(imported_modules(path)), module
+            assert not re.search("why_xla|within_program", path.read_text("utf-8")), module
 
 
 def test_import_turns_on_float64_and_loads_no_heavy_library():

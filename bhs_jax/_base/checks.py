@@ -25,12 +25,21 @@ def as_floats(name: str, value: Numbers) -> Any:
         if isinstance(value, jax.Array) or _holds_tracer(value):
             array: Any = value if isinstance(value, jax.Array) else jnp.asarray(value)
         else:
-            array = np.asarray(value)
+            array = np.asarray(unmasked(value))
     except (TypeError, ValueError):
         array = None
     if array is None or array.dtype.kind not in "iuf":
         raise ValueError(f"{name} must be a number or a regular array of numbers, not {value!r}")
     return array if array.dtype.kind == "f" else array.astype(float)
+
+
+def unmasked(value: Any) -> Any:
+    """What `numpy.ma` masks is missing, and so NaN. NumPy itself would drop the mask."""
+    if isinstance(value, list | tuple) and {np.ma.MaskedArray, list, tuple} & {*map(type, value)}:
+        return list(map(unmasked, value))
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "iuf" and value.mask.any():
+        return np.where(value.mask, np.nan, value.data)
+    return value
 
 
 def _holds_tracer(value: Any) -> bool:
@@ -51,6 +60,10 @@ def require(
     array = as_floats(name, value)
     if is_traced(array, bounds):
         return _spoiled_unless(test(array, *bounds), array)
+    if isinstance(array, jax.Array) and {d.platform for d in array.devices()} != {"cpu"}:
+        with jax.core.eval_context():  # only a failure brings it to the host
+            if jnp.all(test(array, *bounds) & jnp.isfinite(array)):
+                return array
     array = np.array(array)
     ok = test(array, *map(np.asarray, bounds)) & np.isfinite(array)
     if not np.all(ok):

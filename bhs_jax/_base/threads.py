@@ -5,12 +5,29 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
+
+_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK", "PYTHON_CPU_COUNT")
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use. `BHS_NUM_THREADS` overrules the other variables."""
+    there = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    own = os.environ.get("BHS_NUM_THREADS")
+    if own and not (own.isdecimal() and int(own)):
+        raise ValueError(f"BHS_NUM_THREADS must be a whole number of 1 or more, not {own!r}")
+    texts = [own] if own else [os.environ.get(name, "").partition(",")[0] for name in _LIMITS]
+    return min([there or 1, *(int(t) for t in texts if t.strip().isdecimal() and int(t))])
+
+
+def start_helpers(work: Callable[[], Any], count: int) -> list[Future]:
+    """Give the same work to so many lasting threads."""
+    helpers = []
+    with contextlib.suppress(RuntimeError):  # once Python is exiting, no thread takes work
+        for _ in range(count):
+            helpers.append(_helpers(os.getpid()).submit(work))
+    return helpers
 
 
 def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -23,11 +40,8 @@ def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any
         for index in waiting:
             found[index] = function(items[index])
 
-    helpers = []
+    helpers = start_helpers(work, min(cores(), len(items)) - 1)
     try:
-        with contextlib.suppress(RuntimeError):  # once Python is exiting, no thread takes work
-            for _ in range(min(cores(), len(items)) - 1):
-                helpers.append(_helpers(os.getpid()).submit(work))
         work()
     finally:
         collections.deque(waiting, 0)
@@ -39,4 +53,4 @@ def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any
 
 @functools.cache
 def _helpers(process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(cores(), "bhs_jax")
+    return ThreadPoolExecutor(os.cpu_count(), "bhs_jax")

@@ -1,29 +1,49 @@
-"""Running a function of one state over arrays of states, by the one loop or else by XLA."""
+"""Running a function of a model and one state over arrays of states."""
 
+import dataclasses
 import functools
-import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.flatten_util import ravel_pytree
 
 from bhs_jax._base.checks import is_traced
 from bhs_jax._base.progress import announced
 from bhs_jax._compile import backends, blocks, devices
-from bhs_jax._compile.loop import Loop
-from bhs_jax._compile.staging import for_one_loop, full_precision, traced_for_one_loop
-from bhs_jax._compile.structure import STATES_AT_ONCE, Prepared, Structure, take_apart
-from bhs_jax._numerics.linear import with_slopes
+from bhs_jax._compile.cache import cached
+from bhs_jax._compile.loop import Loop, OneState
+from bhs_jax._compile.mapping import mapped
+from bhs_jax._compile.staging import full_precision
+from bhs_jax._compile.structure import Prepared, Structure
+from bhs_jax._compile.walker import Flags, Program, chosen, trace, within_program
 
 Kernel = Callable[..., Any]
-_MOST_SLOPES = 16  # of a solver's results, that the one loop finds for `grad` and its kin
-
-
 _broadcast = functools.lru_cache(maxsize=64)(np.broadcast_shapes)
+
+
+class _Call(NamedTuple):
+    """All that decides a kernel's trace."""
+
+    kernel: Kernel
+    structure: Structure
+    numbers: tuple[Any, ...]  # their shapes and types
+    states_at_once: int
+    dtype: np.dtype
+    state: tuple[tuple[int, ...], ...]  # the shapes of one
+    settings: Any  # of JAX
+
+    @property
+    def name(self) -> str:
+        return getattr(self.kernel, "__name__", "predictions").replace("_", " ").strip()
+
+
+class _Traced(NamedTuple):
+    program: Program
+    tree: Any  # of the results
+    closed_over: list[Any]  # tracers that the model's code reads; they are the first inputs
 
 
 def map_states(kernel: Kernel, model: Prepared, scalars: Sequence[Any], x: Any) -> Any:
@@ -45,157 +65,86 @@ def map_and_check(
     """The same, and whether the results may hold a NaN."""
     arrays = [*scalars, x]
     shapes = [*(array.shape for array in scalars), x.shape[:-1]]
-    batched, shape = tuple(map(bool, shapes)), _broadcast(*shapes)
-    if for_one_loop() and not shape:  # it is part of a larger kernel, such as a fit's
-        return _of_numbers(kernel, model.structure)(model.numbers, *map(jnp.asarray, arrays)), True
-    function = _under_xla(kernel, model.structure, batched, model.block_size, for_one_loop())
-    if model.traced or is_traced(arrays) or any(map(_is_spread, arrays)):
-        results = function(model.numbers, *_as_rows(jnp, arrays, shapes, shape))
-        return _reshaped(results, shape), True
-    rows = _as_rows(np, arrays, shapes, shape)
-    loop = loop_for(kernel, model, x.dtype, batched)
-    if isinstance(loop, Loop):
-        results, suspect = loop(*rows, first=model.addresses)
-        return jax.tree.map(devices.as_jax, _reshaped(results, shape)), suspect
-    with jax.core.eval_context(), announced(_compiling(kernel), _calls(function, shape)() == 0):
-        results = blocks.run_concrete(function, model, rows, batched)
-        return jax.device_put(_reshaped(results, shape)), True
+    shape = _broadcast(*shapes)
+    if within_program.get() and not shape:
+        return _of_numbers(kernel, model.structure, model.numbers, *map(jnp.asarray, arrays)), True
+    batched, xp = tuple(map(bool, shapes)), devices.array_module(*arrays)
+    call = _call(kernel, model, x.dtype, x.shape[-1], len(scalars))
+    rows = _as_rows(xp, arrays, shapes, shape)
+    plain = xp is np and not (model.traced or backends.why_xla())
+    if found := plain and _loop(call, model, batched):
+        (results, suspect), tree = found[0](*rows), found[1]
+    else:
+        program, tree, closed_over = _traced(call)
+        operands, suspect = [*closed_over, *model.numbers, *rows], True
+        batched = (False,) * (len(operands) - len(rows)) + batched
+        if is_traced(operands):
+            results = mapped(program, batched, list(map(_typed, operands, program.in_avals)))
+        else:
+            results = blocks.evaluate(program, batched, operands)
+    return tree.unflatten(map(devices.as_jax, _reshaped(results, shape))), suspect
 
 
-@functools.lru_cache(maxsize=1024)
-def _calls(function: Any, shape: tuple[int, ...]) -> Callable[[], int]:
-    """A counter, since only the first call can compile."""
-    return itertools.count().__next__
+def why_xla(kernel: Kernel, model: Prepared) -> str:
+    """Why a batch of densities would not go to the loop, if it would not."""
+    program = _traced(_call(kernel, model, jnp.result_type(float), model.n_components, 2)).program
+    batched = (False,) * (len(program.invars) - 2) + (True, False)
+    loop = backends.why_xla() or backends.loop_for(program, batched, False)
+    return "" if isinstance(loop, Loop) else loop
 
 
-def loop_for(kernel: Kernel, model: Prepared, dtype: Any, batched: tuple[bool, ...]) -> Loop | str:
-    """The kernel's loop, or the reason why XLA takes it."""
-    if model.block_size < STATES_AT_ONCE:
-        return "the model's states_at_once says that one state needs large arrays"
-    like = model.structure, model.shapes, model.n_components, np.dtype(dtype), len(batched)
-    return backends.why_xla() or _loop(kernel, like, batched, jax.config.x64_enabled)  # type: ignore[attr-defined]
-
-
-def one_state(kernel: Kernel, model: Prepared) -> Any:
+def one_state(kernel: Kernel, model: Prepared) -> OneState | None:
     """`Loop.for_floats` of a kernel of two scalars and x, if it has one."""
-    if kernel not in model.quick_calls:
-        loop = loop_for(kernel, model, float, (False, False, False))
-        if backends.why_xla():
-            return None
-        model.quick_calls[kernel] = isinstance(loop, Loop) and loop.for_floats(model.addresses)
-    return model.quick_calls[kernel]
+    usable = jax.config.x64_enabled and not (model.traced or backends.why_xla())  # type: ignore[attr-defined]
+    return _one_state(kernel, model) if usable else None
 
 
-@functools.lru_cache(maxsize=1024)
-def _loop(
-    kernel: Kernel, like: tuple[Any, ...], batched: tuple[bool, ...], x64: bool
-) -> Loop | str:
-    label = _compiling(kernel)
-    with announced(label):
-        trace = functools.partial(_traced, kernel, *like, x64)
-        return backends.loop_or_reason(trace, (False,) * len(like[1]) + batched, label)
+@cached(256)
+def _one_state(kernel: Kernel, model: Prepared) -> OneState | None:
+    found = _loop(_call(kernel, model, np.dtype(float), model.n_components, 2), model, (False,) * 3)
+    return found[0].for_floats() if found and jax.tree_util.treedef_is_leaf(found[1]) else None
 
 
-@functools.lru_cache(maxsize=256)
-def _traced(
-    kernel: Kernel, structure: Structure, numbers: Any, count: int, dtype: Any, arrays: int, _: bool
-) -> Any:
-    shapes = [jax.ShapeDtypeStruct(s, dtype) for s in [()] * (arrays - 1) + [(count,)]]
-    return traced_for_one_loop(_of_numbers(kernel, structure), numbers, *shapes)
+def _call(kernel: Kernel, model: Prepared, dtype: Any, count: int, scalars: int) -> _Call:
+    state = ((),) * scalars + ((count,),)
+    settings = jax.config.x64_enabled, jax.sharding.get_abstract_mesh()  # type: ignore[attr-defined]
+    return _Call(kernel, model.structure, model.shapes, model.block_size, dtype, state, settings)
 
 
-@functools.lru_cache(maxsize=4096)
-def _under_xla(
-    kernel: Kernel, structure: Structure, batched: tuple[bool, ...], block: int, _: bool
-) -> Any:
-    return blocks.vectorized(_of_numbers(kernel, structure), batched, block)
+@cached(256)
+def _loop(call: _Call, model: Prepared, batched: Flags) -> tuple[Loop, Any] | None:
+    """The loop with the model's numbers in it, and the tree of its results."""
+    with announced(blocks.compiling(call.name)):
+        program, tree, closed_over = _traced(call)
+        batched = (False,) * len(model.numbers) + batched
+        loop = closed_over or backends.loop_for(program, batched, False)
+    return (loop.holding(model.numbers), tree) if isinstance(loop, Loop) else None
 
 
-def _of_numbers(kernel: Kernel, structure: Structure) -> Callable[..., Any]:
-    @full_precision()
-    def evaluate(numbers: tuple[Any, ...], *arrays: Any) -> Any:
-        dtype = arrays[-1].dtype
-        found = kernel(structure.model(numbers, dtype), *arrays)
-        return jax.tree.map(lambda a: a.astype(dtype) if a.dtype.kind == "f" else a, found)
-
-    evaluate.__name__ = kernel.__name__  # only a label, for profiles
-    return evaluate
-
-
-def _compiling(kernel: Kernel) -> str:
-    return f"Compiling and evaluating the {kernel.__name__.replace('_', ' ').strip()}"
-
-
-def solve_states(kernel: Kernel, model: Prepared, scalars: Sequence[Any], x: Any) -> Any:
-    """`map_states` for a solver. Outside `jit` and `vmap`, the one loop also serves derivatives."""
-    given = (*model.numbers, *scalars, x)
-    moving = [array for array in given if is_traced(array)]
-    if (
-        not moving
-        or backends.why_xla()
-        or model.block_size < STATES_AT_ONCE
-        or sum(n.size for n in model.numbers if is_traced(n)) + x.shape[-1] * is_traced(x)
-        > _MOST_SLOPES
-        or is_traced(jax.lax.stop_gradient(moving))
-    ):
-        return map_states(kernel, model, scalars, x)
-    count = len(model.numbers)
-
-    def solved(own: Kernel, arrays: Sequence[Any]) -> Any:
-        return solve_states(own, model.with_numbers(arrays[:count]), arrays[count:-1], arrays[-1])
-
-    solve = jax.custom_jvp(lambda *arrays: solved(kernel, arrays))
-
-    def tangent(arrays: Any, changes: Any) -> Any:
-        zero = jax.custom_derivatives.SymbolicZero
-        moved = tuple(k for k, change in enumerate(changes) if not isinstance(change, zero))
-        values, slopes = solved(_with_slopes(kernel, moved), arrays)
-        ranks = [*(n.ndim for n in arrays[:count]), *[0] * len(scalars), 1]
-        batch = np.broadcast_shapes(*(s.shape for s in scalars), x.shape[:-1])
-        return values, _chained(
-            slopes, [changes[k] for k in moved], (*(ranks[k] for k in moved),), batch
-        )
-
-    solve.defjvp(tangent, symbolic_zeros=True)
-    return solve(*given)
+@cached(512)
+def _traced(call: _Call) -> _Traced:
+    function = functools.partial(_of_numbers, call.kernel, call.structure)
+    examples = call.numbers, *(jax.ShapeDtypeStruct(shape, call.dtype) for shape in call.state)
+    with announced(blocks.compiling(call.name)):
+        program, tree = trace(call.name, function, *examples, states_at_once=call.states_at_once)
+    moving = list(map(is_traced, program.consts))
+    fields = {
+        "invars": [*chosen(program.constvars, moving), *program.invars],
+        "constvars": chosen(program.constvars, moving, False),
+        "consts": chosen(program.consts, moving, False),
+    }
+    return _Traced(dataclasses.replace(program, **fields), tree, chosen(program.consts, moving))
 
 
-@functools.cache
-def _with_slopes(kernel: Kernel, moved: tuple[int, ...]) -> Kernel:
-    """The kernel with its derivatives by some of its model's numbers and its arguments."""
-
-    def derivatives(model: Any, *state: Any) -> Any:
-        structure, numbers = take_apart(model)
-        given = dict(enumerate((*numbers, *state)))
-        point, unravel = ravel_pytree({k: given[k] for k in moved})
-
-        def results(vector: Any) -> Any:
-            arrays = list((given | unravel(vector)).values())
-            return kernel(structure.model(arrays[: len(numbers)]), *arrays[len(numbers) :])
-
-        return with_slopes(results, point)
-
-    derivatives.__name__ = f"{kernel.__name__} and its derivatives"
-    return derivatives
+@full_precision()
+def _of_numbers(kernel: Kernel, structure: Structure, numbers: Any, *arrays: Any) -> Any:
+    dtype = arrays[-1].dtype
+    found = kernel(structure.model(numbers, dtype), *arrays)
+    return jax.tree.map(lambda a: a.astype(dtype) if a.dtype.kind == "f" else a, found)
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
-def _chained(
-    slopes: Any, changes: list[Any], ranks: tuple[int, ...], batch: tuple[int, ...]
-) -> Any:
-    """The change in each result. `ranks` has the number of axes that are one state's own."""
-    columns = [
-        change.reshape(*change.shape[: change.ndim - rank], -1)[..., k]
-        for change, rank in zip(changes, ranks, strict=True)
-        for k in range(math.prod(change.shape[change.ndim - rank :]))
-    ]
-
-    def total(slope: Any) -> Any:
-        own = tuple(range(len(batch), slope.ndim - 1))
-        spread = (jnp.expand_dims(jnp.broadcast_to(c, batch), own) for c in columns)
-        return sum(slope[..., k] * c.astype(slope.dtype) for k, c in enumerate(spread))
-
-    return jax.tree.map(total, slopes)
+def _typed(array: Any, like: Any) -> Any:
+    return array if array.dtype == like.dtype else jnp.asarray(array, like.dtype)
 
 
 def _as_rows(xp: Any, arrays: list[Any], shapes: list[Any], shape: tuple[int, ...]) -> list[Any]:
@@ -209,11 +158,5 @@ def _as_rows(xp: Any, arrays: list[Any], shapes: list[Any], shape: tuple[int, ..
     return rows
 
 
-def _reshaped(results: Any, shape: tuple[int, ...]) -> Any:
-    if len(shape) <= 1:
-        return results
-    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
-
-
-def _is_spread(array: Any) -> bool:
-    return isinstance(array, jax.Array) and len(array.sharding.device_set) > 1
+def _reshaped(results: list[Any], shape: tuple[int, ...]) -> list[Any]:
+    return results if len(shape) <= 1 else [a.reshape(shape + a.shape[1:]) for a in results]

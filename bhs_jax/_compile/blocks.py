@@ -1,109 +1,96 @@
-"""Running a function of one state under XLA.
+"""Running a `Program` under XLA.
 
 Concrete states go through in blocks of a few fixed lengths, which keeps the work in cache, bounds
 memory and bounds the number of compilations.
 """
 
-import collections
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
-from jax.sharding import NamedSharding, PartitionSpec
+import jax.numpy as jnp
+from jax.extend.core import JaxprEqn
+from jax.sharding import PartitionSpec
 
+from bhs_jax._base.progress import announced
 from bhs_jax._compile import devices
-from bhs_jax._compile.devices import aligned_empty
-from bhs_jax._compile.structure import STATES_AT_ONCE, Prepared
-from bhs_jax._compile.unrolling import LONGEST_AXIS
+from bhs_jax._compile.cache import cached
+from bhs_jax._compile.tangents import is_float
+from bhs_jax._compile.walker import STATES_AT_ONCE, Flags, Program, apply, chosen, merged, run
 
 _SHORTEST_BLOCK, _BLOCK_GROWTH = 16, 8
-_BLOCKS_AHEAD = 2  # keep running while a finished one is copied out
-_SHORTEST_WHOLE, _MOST_BLOCKS_WHOLE, _MOST_WHOLE_LENGTHS = 2**15, 256, 4
-_whole_lengths: set[int] = set()
+_NARROW_ROW = 8  # numbers; in a wider one the intermediate arrays are wider too
+_ON_A_GPU = 16  # times as many states fill it
+_MOST_MAPPINGS = 40_000
 
 
-def vectorized(one_state: Callable[..., Any], batched: tuple[bool, ...], block: int) -> Any:
-    """`one_state(numbers, *arrays)`, compiled for arrays with a leading axis where `batched`."""
-
-    @functools.wraps(one_state)
-    def evaluate(numbers: tuple[Any, ...], *arrays: Any) -> Any:
-        def one_row(row: Sequence[Any]) -> Any:
-            pairs = zip(arrays, row, strict=True)
-            return one_state(numbers, *(a if own is None else own for a, own in pairs))
-
-        rows = [array if many else None for array, many in zip(arrays, batched, strict=True)]
-        if not any(batched):
-            return one_row(rows)
-        length = len(arrays[batched.index(True)])
-        if block < STATES_AT_ONCE and length > block * jax.device_count():
-            return jax.lax.map(one_row, rows, batch_size=block)
-        return jax.vmap(one_row)(rows)
-
-    return jax.jit(evaluate)
+def compiling(name: str) -> str:
+    return f"Compiling and evaluating the {name}"
 
 
-def run_concrete(function: Any, model: Prepared, rows: list[Any], batched: tuple[bool, ...]) -> Any:
-    if not any(batched):
-        return function(model.numbers, *rows)
-    block = model.block_size
-    if model.n_components > LONGEST_AXIS:  # then each intermediate array has a component axis
-        block = max(1, 2 * block >> (model.n_components - 1).bit_length())
-    if _goes_whole(len(rows[batched.index(True)]), block):
-        return function(model.numbers, *map(_spread, rows, batched))
-    return _in_blocks(function, model.numbers, list(map(np.asarray, rows)), batched, block)
+def vectorized(program: Program, batched: Sequence[bool], *operands: Any) -> list[Any]:
+    def one_state(row: list[Any]) -> list[Any]:
+        return run(program, merged(batched, row, chosen(operands, batched, False)), _exactly)
+
+    rows, most = chosen(operands, batched), program.states_at_once
+    if most < STATES_AT_ONCE and rows and len(rows[0]) > most * jax.device_count():
+        return jax.lax.map(one_state, rows, batch_size=most)
+    return jax.vmap(one_state)(rows) if rows else one_state(rows)
 
 
-def _goes_whole(length: int, block: int) -> bool:
-    """Whether to compile for this very length, and so keep a batch on its GPU. A few are."""
-    active = devices.active_devices()
-    if (
-        active[0].platform == "cpu"
-        or not _SHORTEST_WHOLE <= length <= _MOST_BLOCKS_WHOLE * block * len(active)
-        or length % len(active)
-        or any(device.process_index != jax.process_index() for device in active)
-    ):
-        return False
-    if len(_whole_lengths) < _MOST_WHOLE_LENGTHS:
-        _whole_lengths.add(length)
-    return length in _whole_lengths
+def _exactly(equation: JaxprEqn, operands: list[Any]) -> list[Any]:
+    """XLA would multiply by the reciprocal of a divisor that it knows to be the same for all."""
+    if equation.primitive.name == "div" and is_float(operands[0]):
+        operands = [operands[0], jnp.where(jnp.isnan(operands[0]), *operands)]
+    return apply(equation, operands)
 
 
-def _spread(array: Any, batched: bool) -> Any:
-    if not batched or len(devices.active_devices()) == 1:
-        return array
-    return jax.device_put(array, NamedSharding(devices.row_mesh(), PartitionSpec(devices.ROWS)))
+@cached(256)
+def _compiled(program: Program, batched: Flags, length: int) -> Any:
+    """XLA maps each of a program's many kernels into memory, and crashes at Linux's limit."""
+    with contextlib.suppress(OSError):
+        if Path("/proc/self/maps").read_bytes().count(b"\n") > _MOST_MAPPINGS:
+            jax.clear_caches()
+    function, calls = jax.jit(functools.partial(vectorized, program, batched)), iter([True])
+
+    def call(*operands: Any) -> list[Any]:
+        with jax.core.eval_context(), announced(compiling(program.name), next(calls, False)):
+            return function(*operands)
+
+    return call
 
 
-def _in_blocks(
-    function: Any, numbers: Any, rows: list[np.ndarray], batched: tuple[bool, ...], longest: int
-) -> Any:
-    length, block = len(rows[batched.index(True)]), min(_SHORTEST_BLOCK, longest)
+def evaluate(program: Program, batched: Flags, operands: Sequence[Any]) -> list[Any]:
+    """The results for concrete operands. On a GPU both stay there."""
+    rows, shared = chosen(operands, batched), chosen(operands, batched, False)
+    length = len(rows[0]) if rows else 0
+    if not length or any(map(devices.is_spread, operands)):
+        return _compiled(program, batched, length)(*operands)
+    shares = len(devices.active_devices()) if length > _SHORTEST_BLOCK * _BLOCK_GROWTH else 1
+    block, xp = shares * _block(program, batched, length), devices.array_module()
+
+    def placed(arrays: list[Any], *axes: str) -> list[Any]:
+        return devices.place(arrays, PartitionSpec(*axes)) if shares > 1 else arrays
+
+    with jax.core.eval_context():
+        function, parts = _compiled(program, batched, block), []
+        rows, shared = list(map(xp.asarray, rows)), placed(shared)
+        for start in range(0, length, block):
+            own = [devices.pad_rows(array[start : start + block], block, xp) for array in rows]
+            parts.append(function(*merged(batched, placed(own, devices.ROWS), shared)))
+        if devices.on_cpu() or jax.process_count() > 1:
+            parts = devices.gather(parts)
+        return [xp.concatenate(pieces)[:length] for pieces in zip(*parts, strict=True)]
+
+
+def _block(program: Program, batched: Flags, length: int) -> int:
+    longest = program.states_at_once * (1 if devices.on_cpu() else _ON_A_GPU)
+    if (width := max(aval.size for aval in chosen(program.in_avals, batched))) > _NARROW_ROW:
+        longest = max(1, 2 * longest >> (width - 1).bit_length())
+    block = min(_SHORTEST_BLOCK, longest)
     while block < min(length / 2, longest):
         block = min(block * _BLOCK_GROWTH, longest)
-    spread = len(devices.active_devices()) > 1 and length > _SHORTEST_BLOCK * _BLOCK_GROWTH
-    numbers = devices.replicate(numbers) if spread else numbers
-    block *= len(devices.active_devices()) if spread else 1
-
-    def one_block(array: np.ndarray, many: bool, start: int) -> Any:
-        if not many:
-            return devices.replicate(array) if spread else array
-        padded = devices.pad_rows(array[start : start + block], block)
-        return devices.shard_rows(padded) if spread else padded
-
-    def launch(start: int) -> Any:
-        return function(numbers, *map(functools.partial(one_block, start=start), rows, batched))
-
-    if not length:
-        return function(numbers, *rows)
-    starts = range(0, length, block)
-    running = collections.deque(map(launch, starts[:_BLOCKS_AHEAD]))
-    results = jax.tree.map(lambda a: aligned_empty((length, *a.shape[1:]), a.dtype), running[0])
-    for start in starts:
-        if (ahead := start + _BLOCKS_AHEAD * block) < length:
-            running.append(launch(ahead))
-        finished = jax.tree.leaves(devices.gather(running.popleft()))
-        for whole, part in zip(jax.tree.leaves(results), finished, strict=True):
-            whole[start : start + block] = part[: length - start]
-    return results
+    return block

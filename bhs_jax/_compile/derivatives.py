@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax.extend.core import JaxprEqn
 from jaxtyping import Array
 
+from bhs_jax._compile.cache import cached
 from bhs_jax._compile.walker import apply, interpret, primitives, run
 
 _EXTREMES: dict[str, Any] = {"max": jnp.greater, "min": jnp.less}
@@ -35,7 +36,7 @@ def mended(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
     return apply(equation, operands)
 
 
-@functools.lru_cache(maxsize=1024)
+@cached(1024)
 def _body(traced: Any) -> Any:
     return jax.make_jaxpr(lambda *operands: run(traced, operands, mended))(*traced.in_avals)
 

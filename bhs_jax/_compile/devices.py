@@ -1,24 +1,22 @@
 """Sharding of batches over JAX's devices, on one host or several."""
 
-import collections
 import contextlib
 import contextvars
 import functools
 import math
-import struct
-import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from bhs_jax._base.checks import is_traced
+
 ROWS = "rows"
 _WORTH_ALIGNING = 2**14  # bytes
-_WORTH_RECYCLING = range(2**20, 2**25)
-_spare: collections.deque[np.ndarray] = collections.deque(maxlen=4)
 _chosen: contextvars.ContextVar[tuple[Any, ...]] = contextvars.ContextVar("devices", default=())
 
 
@@ -65,16 +63,29 @@ def _local_devices() -> tuple[Any, ...]:
     return tuple(jax.local_devices())
 
 
+def on_cpu() -> bool:
+    return active_devices()[0].platform == "cpu"
+
+
+def is_spread(array: Any) -> bool:
+    return isinstance(array, jax.Array) and len(array.sharding.device_set) > 1
+
+
+def array_module(*arrays: Any) -> Any:
+    """NumPy, which compiles nothing, unless that would bring arrays from their devices."""
+    return np if on_cpu() and not is_traced(arrays) and not any(map(is_spread, arrays)) else jnp
+
+
 def row_mesh() -> Mesh:
     """A one-axis mesh, named ROWS, of the active devices."""
     return Mesh(np.array(active_devices()), (ROWS,))
 
 
-def pad_rows(array: Any, rows: int) -> np.ndarray:
+def pad_rows(array: Any, rows: int, xp: Any = np) -> Any:
     """`array` lengthened to `rows` by repeating its last row, which keeps the padding valid."""
-    array = np.asarray(array)
+    array = xp.asarray(array)
     missing = rows - len(array)
-    return np.concatenate([array, np.repeat(array[-1:], missing, axis=0)]) if missing else array
+    return xp.concatenate([array, xp.repeat(array[-1:], missing, axis=0)]) if missing else array
 
 
 def shard_rows(tree: Any) -> Any:
@@ -112,28 +123,15 @@ def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _WORTH_ALIGNING:
         return np.empty(shape, dtype)
-    memory = _recycled(size + 64) if size in _WORTH_RECYCLING else np.empty(size + 64, np.uint8)
+    memory = np.empty(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def _recycled(size: int) -> np.ndarray:
-    """Memory that an earlier array has given up. New pages take longer to map than to fill."""
-    memory = None
-    with contextlib.suppress(IndexError):
-        for _ in range(len(_spare)):
-            if len(other := _spare.popleft()) == size:
-                memory = other
-                break
-            _spare.append(other)
-    memory = np.empty(size, np.uint8) if memory is None else memory
-    lent = np.frombuffer(memory.data, np.uint8)  # which every view of it keeps alive
-    weakref.finalize(lent, _spare.append, memory).atexit = False
-    return lent
-
-
-def as_jax(array: np.ndarray) -> jax.Array:
-    """A JAX array on the active CPU device that takes over this one's memory."""
+def as_jax(array: Any) -> jax.Array:
+    """A JAX array. On the active CPU device it takes over the memory of a NumPy array."""
+    if type(array) is not np.ndarray:
+        return array
     device, *others = active_devices()
     if others:  # then the first may be another host's
         device = next(d for d in (device, *others) if d.process_index == jax.process_index())
@@ -167,7 +165,3 @@ def _adopter(device: Any, dtype: Any, shape: tuple[int, ...]) -> Callable[[np.nd
     except Exception:  # these are not public, and may change
         return public
     return quick
-
-
-def addresses(arrays: Sequence[np.ndarray]) -> bytes:
-    return struct.pack(f"{len(arrays)}P", *(each.ctypes.data for each in arrays))

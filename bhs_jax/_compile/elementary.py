@@ -1,7 +1,6 @@
-"""Elementary functions in arithmetic that a CPU can vectorize, with derivatives that share work."""
+"""Elementary functions in arithmetic that a CPU can vectorize."""
 
 import math
-from fractions import Fraction
 from typing import Any
 
 import jax
@@ -11,15 +10,6 @@ from jaxtyping import Array
 
 from bhs_jax._numerics.polynomials import horner
 
-# The [8/8] Padé approximant of ln(1 + f), whose error is under 1e-17 for 1 + f in [1/√2, √2].
-_DEGREE = 8
-_DENOMINATOR = [
-    Fraction(math.comb(_DEGREE, k) ** 2, math.comb(2 * _DEGREE, k)) for k in range(_DEGREE + 1)
-]
-_NUMERATOR = [
-    Fraction(sum(_DENOMINATOR[k - j] * Fraction((-1) ** j, j + 1) for j in range(k + 1)))
-    for k in range(_DEGREE)
-]
 _MANTISSA_BITS, _BIAS = 52, 1023
 _LN2_HIGH, _LN2_LOW = (
     6.93147180369123816490e-01,
@@ -28,38 +18,6 @@ _LN2_HIGH, _LN2_LOW = (
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the last bits
 _TINY = float(np.finfo(float).tiny)
 _ONE, _ROOT_HALF, _TWO_TO_52 = np.array([1, 0.5**0.5, 2**52], np.float64).view(np.int64).tolist()
-
-
-@jax.custom_jvp
-def reciprocal(value: Array) -> Array:
-    return 1 / value
-
-
-@jax.custom_jvp
-def log(value: Array) -> Array:
-    return _log(value, value - 1) if jnp.result_type(value) == np.float64 else jnp.log(value)
-
-
-@jax.custom_jvp
-def log1p(value: Array) -> Array:
-    return _log(1 + value, value) if jnp.result_type(value) == np.float64 else jnp.log1p(value)
-
-
-@reciprocal.defjvp
-def _reciprocal_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    inverse = reciprocal(*primals)
-    return inverse, -(inverse * inverse) * tangents[0]
-
-
-@log.defjvp
-def _log_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return log(*primals), tangents[0] * reciprocal(*primals)
-
-
-@log1p.defjvp
-def _log1p_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # Written as a difference so that ln(1 - η) shares its reciprocal with 1 / (1 - η).
-    return log1p(*primals), tangents[0] * reciprocal(1 - -primals[0])
 
 
 def _split(value: Array, less_one: Array) -> tuple[Array, Array]:
@@ -71,32 +29,15 @@ def _split(value: Array, less_one: Array) -> tuple[Array, Array]:
     return k, jnp.where(k == 0, less_one, jax.lax.bitcast_convert_type(reduced, np.float64) - 1)
 
 
-def _with_edges(value: Array, found: Array) -> Array:
-    below = jnp.where(value > -_TINY, -jnp.inf, jnp.nan)
-    return jnp.where(value < _TINY, below, jnp.where(value < jnp.inf, found, value))
-
-
-@jax.jit
 def _log(value: Array, less_one: Array) -> Array:
-    """ln(value) for XLA 0.10, which would call the C library once for each element.
-
-    The one division comes last, which makes XLA store the result and not work it out again for
-    each use.
-    """
-    k, f = _split(value, less_one)
-    below = horner([*map(float, _DENOMINATOR)], f)
-    above = k * math.log(2) * below + f * horner([*map(float, _NUMERATOR)], f)
-    return _with_edges(value, above) / below
-
-
-def _short_log(value: Array, less_one: Array) -> Array:
-    """For the one loop: ln(1 + f) = 2 atanh s, whose series is cut short by interpolation."""
+    """ln(1 + f) = 2 atanh s, whose series is cut short by interpolation."""
     k, f = _split(value, less_one)
     series = np.polynomial.Polynomial(2 / np.arange(3, 40, 2))
     short = np.polynomial.Chebyshev.interpolate(series, 6, [0, (3 - 8**0.5) ** 2])
     s = f / (2 + f)
     rest = horner(short.convert(kind=np.polynomial.Polynomial).coef.tolist(), s * s)
-    return _with_edges(value, k * math.log(2) + s * (2 + s * s * rest))
+    found = jnp.where(value < jnp.inf, k * math.log(2) + s * (2 + s * s * rest), value)
+    return jnp.where(value < _TINY, jnp.where(value > -_TINY, -jnp.inf, jnp.nan), found)
 
 
 def _exponential(value: Array) -> tuple[Array, Array]:
@@ -125,8 +66,8 @@ def _tanh(value: Array) -> Array:
     return grown / (grown + 2)
 
 
-FORMULAS: dict[str, Any] = {  # of float64, for the one loop
-    "log": lambda value: _short_log(value, value - 1),
-    "log1p": lambda value: _short_log(1 + value, value),
+FORMULAS: dict[str, Any] = {  # of float64
+    "log": lambda value: _log(value, value - 1),
+    "log1p": lambda value: _log(1 + value, value),
     **{"exp": _exp, "expm1": _expm1, "tanh": _tanh},
 }

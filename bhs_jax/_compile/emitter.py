@@ -1,6 +1,6 @@
 """A graph of scalars as LLVM's text of one loop, in which several states go abreast.
 
-    int run(void **arrays, long start, long stop)
+    long run(void **arrays, long start, long stop)
 
 `arrays` holds the inputs and then the outputs; one that is batched has a row for each state. There
 must be `lanes` states before `stop`, since the last group steps back to be whole. The result is 1
@@ -23,12 +23,28 @@ _FLOAT_OPS = {name: f"f{name} contract" for name in ("add", "sub", "mul")}
 _FLOAT_OPS |= {"div": "fdiv", "rem": "frem", "neg": "fneg", "ne": "fcmp une"}
 _FLOAT_OPS |= {name: f"fcmp o{name}" for name in COMPARISONS if name != "ne"}
 _WHOLE_OPS = {name: name for name in ("add", "sub", "mul", "and", "or", "xor")}
-_WHOLE_OPS |= {"shift_left": "shl", "shift_right_arithmetic": "ashr"}
 _WHOLE_OPS |= {name: f"icmp {'s' * (name not in ('eq', 'ne'))}{name}" for name in COMPARISONS}
+_SHIFTS = {"shift_left": "shl", "shift_right_arithmetic": "ashr"}
 _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "ceil": "ceil"}
 _CONVERSIONS = {"bf": "uitofp", "if": "sitofp", "bi": "zext"}
 _WIDENINGS = {"f": ("fptrunc", "fpext"), "i": ("trunc", "sext")}
 _LONGEST_SHUFFLED_ROW = 4
+_SPARE_STACK = 2**18  # bytes; a thread may have little more, and a signal handler needs some
+_ON_ITS_OWN_STACK = """
+declare i8* @malloc(i64)
+declare void @free(i8*)
+declare i8* @llvm.stacksave()
+declare void @llvm.stackrestore(i8*)
+define i64 @run(i8** %arrays, i64 %start, i64 %stop) nounwind "frame-pointer"="all" {{
+%stack = call i8* @malloc(i64 {size})
+%top = getelementptr i8, i8* %stack, i64 {size}
+%usual = call i8* @llvm.stacksave()
+call void @llvm.stackrestore(i8* %top)
+%flag = call i64 @large(i8** %arrays, i64 %start, i64 %stop)
+call void @llvm.stackrestore(i8* %usual)
+call void @free(i8* %stack)
+ret i64 %flag
+}}"""
 
 
 class Emitter:
@@ -50,19 +66,22 @@ class Emitter:
         self._lines, flag = self._text[graph.each_state], "%flag"
         for k, output in enumerate(outputs):
             flag = self._store(len(self._widths) + k, list(output.flat), flag)
+        frame = 16 * lanes * self._count  # at the most: every value spilled, and a copy of it
+        name = "large" if frame > _SPARE_STACK else "run"
         lines = [
-            "define i32 @run(i8** %arrays, i64 %start, i64 %stop) nounwind {",
+            f"define i64 @{name}(i8** %arrays, i64 %start, i64 %stop) nounwind {{",
             *self._text[graph.once],
             f"%last = sub i64 %stop, {lanes}",
             "br label %first\nfirst:\nbr label %group\ngroup:",
             "%from = phi i64 [%start, %first], [%next, %end]",
-            f"%flag = phi i32 [0, %first], [{flag}, %end]",
+            f"%flag = phi i64 [0, %first], [{flag}, %end]",
             "%whole = icmp slt i64 %from, %last",
             "%row = select i1 %whole, i64 %from, i64 %last",
             *self._lines,
             f"br label %end\nend:\n%next = add i64 %from, {lanes}",
             "br i1 %whole, label %group, label %done",
-            f"done:\nret i32 {flag}\n}}",
+            f"done:\nret i64 {flag}\n}}",
+            _ON_ITS_OWN_STACK.format(size=frame + _SPARE_STACK) * (name == "large"),
         ]
         return "\n".join([*lines, *self._declared])
 
@@ -131,12 +150,25 @@ class Emitter:
             return self._together(dtype, each)
         if op == "not":
             return self._arithmetic("xor", dtype, *names, self._constant(-1, dtype))
-        if op == "rem":  # a lane that has finished may hold a zero, on which the CPU would stop
-            divisor = self._arithmetic("abs", dtype, names[1])
-            safe = self._arithmetic("max", dtype, divisor, self._constant(1, dtype))
-            return self._let(f"srem {vector} {names[0]}, {safe}")
+        if len(names) == 2:
+            return self._guarded(op, dtype, *names)
         negated = self._arithmetic("sub", dtype, "zeroinitializer", *names)
         return negated if op == "neg" else self._arithmetic("max", dtype, *names, negated)
+
+    def _guarded(self, op: str, dtype: np.dtype, a: str, b: str) -> str:
+        """As in XLA, also where LLVM's result is undefined or the CPU would stop."""
+        vector, bits = self._type(dtype), 8 * dtype.itemsize
+        zero, one, minus_one, most = (self._constant(k, dtype) for k in (0, 1, -1, bits - 1))
+        if op in _SHIFTS:
+            within = self._let(f"icmp ule {vector} {b}, {most}")
+            found = self._let(f"{_SHIFTS[op]} {vector} {a}, {self._select(within, dtype, b, most)}")
+            return self._select(within, dtype, found, zero) if op == "shift_left" else found
+        by_zero, turned = (self._arithmetic("eq", dtype, b, k) for k in (zero, minus_one))
+        b = self._select(self._arithmetic("or", BOOL, by_zero, turned), dtype, one, b)
+        if op == "rem":
+            return self._select(by_zero, dtype, a, self._let(f"srem {vector} {a}, {b}"))
+        a = self._select(turned, dtype, self._arithmetic("neg", dtype, a), a)
+        return self._select(by_zero, dtype, minus_one, self._let(f"sdiv {vector} {a}, {b}"))
 
     def _select(self, test: str, dtype: np.dtype, chosen: str, otherwise: str) -> str:
         vector = self._type(dtype)
@@ -246,8 +278,8 @@ class Emitter:
                 f"bitcast {stored}* {self._address(array, stored, width, 0)} to {block}*"
             )
             self._lines.append(f"store {block} {rows}, {block}* {start}, align 1")
-        own = self._let(f"zext i1 {self._any(nan)} to i32")
-        return self._let(f"or i32 {flag}, {own}")
+        own = self._let(f"zext i1 {self._any(nan)} to i64")
+        return self._let(f"or i64 {flag}, {own}")
 
     def _shuffled(self, vector: str, first: str, second: str, picks: Sequence[int]) -> str:
         mask = f"<{len(picks)} x i32> <{', '.join(f'i32 {pick}' for pick in picks)}>"

@@ -1,6 +1,6 @@
 """One state's work as operations on scalars, each kept once and done as early as it can be.
 
-Every simplification here leaves NaN and infinities where XLA has them.
+No simplification here changes a value, but for the sign of a zero that is added.
 """
 
 import dataclasses
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bhs_jax._compile.on_host import ELEMENTWISE, Unsupported
+from bhs_jax._compile.on_host import ELEMENTWISE, OnHost, Unsupported
 
 MOST_OPERATIONS = 150_000  # LLVM would take longer than XLA does
 BOOL, FLOAT = np.dtype(bool), np.dtype(float)
@@ -84,8 +84,6 @@ class Graph:
             return first
         if None not in values:
             return self.constant(_folded(op, values, dtype).item(), dtype)
-        if op == "div" and values[0] != 1:  # one reciprocal then serves all that share a divisor
-            return self.apply("mul", first, self.apply("div", self.constant(1, dtype), last))
         if op == "sub" and first.op == "absent":
             return self.apply("neg", last)
         if op == "sub" and last.op == "neg":
@@ -127,7 +125,7 @@ def needed(results: list[Node]) -> list[Node]:
 
 def _folded(op: str, values: list[Any], dtype: np.dtype) -> Any:
     if op in ("convert", "bits"):
-        return values[0].astype(dtype) if op == "convert" else values[0].view(dtype)
+        return OnHost().convert(values[0], dtype, bits=op == "bits")
     return np.asarray(ELEMENTWISE[op](*values), dtype)
 
 

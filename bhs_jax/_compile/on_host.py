@@ -24,7 +24,10 @@ FUNCTIONS = {  # by their names in the C library
     **{name: np.vectorize(getattr(math, name), [float]) for name in ("erf", "erfc")},
 }
 ELEMENTWISE: dict[str, Any] = FUNCTIONS | {
-    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "rem": np.fmod},
+    # Integers round toward zero, and a divisor of zero gives what it does in XLA.
+    "quotient": lambda a, b: np.where(b == 0, ~b, (a - np.fmod(a, b)) // b),
+    "rem": lambda a, b: np.where((b == 0) & (np.result_type(a).kind != "f"), a, np.fmod(a, b)),
+    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide},
     **{"neg": np.negative, "abs": np.abs, "sqrt": np.sqrt, "floor": np.floor, "ceil": np.ceil},
     **{"max": np.maximum, "min": np.minimum, "eq": np.equal, "ne": np.not_equal},
     **{"lt": np.less, "le": np.less_equal, "gt": np.greater, "ge": np.greater_equal},
@@ -38,6 +41,7 @@ _SCATTERS = {"scatter": None} | {f"scatter-{op}": op for op in ("add", "mul", "m
 _CALLS = dict.fromkeys(("jit", "checkpoint", "remat2"), "jaxpr")
 _CALLS |= dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr")
 _UNCHANGED = {"copy", "stop_gradient", "optimization_barrier", "device_put", "name", "stage"}
+_UNCHANGED |= {"stored"}
 # Each takes its operands, the shape of its result, and the primitive's options.
 _REARRANGEMENTS: dict[str, Callable[..., Any]] = {
     "broadcast_in_dim": lambda a, shape, o: np.broadcast_to(
@@ -83,7 +87,7 @@ class OnHost:
 
     def _results(self, name: str, arrays: Arrays, avals: list[Any], options: Any) -> Any:
         if name == "div" and avals[0].dtype.kind != "f":
-            return self._whole_quotient(arrays[0], arrays[1], avals[0].dtype)
+            name = "quotient"
         if name == "pow":
             arrays[1] = self.convert(arrays[1], avals[0].dtype)
         if name in ELEMENTWISE:
@@ -116,7 +120,10 @@ class OnHost:
         return list(arrays)
 
     def convert(self, array: Any, dtype: Any, *, bits: bool = False) -> np.ndarray:
-        return array.view(dtype) if bits else array.astype(dtype)
+        if bits or (array.dtype.kind, np.dtype(dtype).kind) != ("f", "i"):
+            return array.view(dtype) if bits else array.astype(dtype)
+        ends, array = np.iinfo(dtype), np.nan_to_num(array)  # XLA's conversion saturates
+        return np.where(array >= ends.max, ends.max, np.maximum(array, ends.min).astype(dtype))
 
     def take(self, array: np.ndarray, index: Arrays) -> Any:
         return array[tuple(index)]
@@ -146,11 +153,6 @@ class OnHost:
             array = np.asarray(self.ufunc(name, array).reduce(array, axis))
         return array
 
-    def _whole_quotient(self, top: Any, bottom: Any, dtype: Any) -> np.ndarray:
-        exact = self.each("sub", top, self.each("rem", top, bottom))
-        ratio = self.each("div", self.convert(exact, float), self.convert(bottom, float))
-        return self.convert(self.each("floor", self.each("add", ratio, 0.5)), dtype)
-
     def on_add_any(self, a: Any, b: Any, **_: Any) -> Any:
         return self.each("add", a, b)
 
@@ -166,7 +168,7 @@ class OnHost:
 
     def on_integer_pow(self, a: Any, y: int, result: Any, **_: Any) -> Any:
         if y < 0:
-            a, y = self.each("div", result.dtype.type(1), a), -y
+            return self.each("div", result.dtype.type(1), self.on_integer_pow(a, -y, result))
         if y < 2:
             return a if y else np.ones(result.shape)
         even = self.on_square(self.on_integer_pow(a, y // 2, result))
@@ -211,7 +213,8 @@ class OnHost:
 
         left, right = map(arranged, sides, *dimension_numbers)
         products = self.each("mul", left[:, :, None], right[:, None])
-        return np.reshape(self.reduce("add", products, [3]), result.shape)
+        total = self.reduce("or" if result.dtype == bool else "add", products, [3])
+        return np.reshape(total, result.shape)
 
     def on_argmax(self, a: Any, axes: Any, result: Any, larger: str = "gt", **_: Any) -> Any:
         if a.dtype != object:
@@ -355,6 +358,16 @@ class OnHost:
 
     def on_cond(self, which: Any, *arrays: Any, branches: Any, **_: Any) -> Arrays:
         return self.call(branches[int(which)], *arrays)
+
+    def on_map_states(self, *arrays: Any, program: Any, batched: Any, **_: Any) -> Arrays:
+        def row(k: int) -> Arrays:
+            pairs = zip(arrays, batched, strict=True)
+            return self.call(program, *(a[k, ...] if many else a for a, many in pairs))
+
+        if not any(batched):
+            return row(0)
+        rows = map(row, range(len(arrays[batched.index(True)])))
+        return [np.stack(self.alike(*column)) for column in zip(*rows, strict=True)]
 
     def on_platform_index(self, platforms: Any, **_: Any) -> int:
         return next(k for k, names in enumerate(platforms) if names is None or "cpu" in names)

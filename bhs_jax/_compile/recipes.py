@@ -17,6 +17,7 @@ import numpy as np
 from jax.extend.core import JaxprEqn
 
 from bhs_jax._compile import walker
+from bhs_jax._compile.cache import cached
 from bhs_jax._compile.derivatives import mended
 from bhs_jax._compile.walker import Values, bound, read, walk
 
@@ -193,7 +194,7 @@ def _fingerprint(value: Any) -> Hashable:
     return value if isinstance(value, Hashable) else object()
 
 
-@functools.lru_cache(maxsize=1024)
+@cached(1024)
 def _body(traced: Any) -> Hashable:
     """An inner function, whose numbers are compiled in and so count."""
     jaxpr = getattr(traced, "jaxpr", traced)

@@ -21,6 +21,7 @@ from bhs_jax._numerics.linear import unit_directions
 
 _MOST_ELEMENTS = 2**14
 _MOST_UNROLLED = 1500  # operations, of a loop whose length is known
+_OPERANDS = {"where": 3, "quotient": 2, "rem": 2}  # of those that are no ufuncs
 _OBJECT = np.dtype(object)
 _TYPES = tuple(map(np.dtype, ("bool", "uint32", "int32", "int64", "float32", "float64")))
 
@@ -67,7 +68,7 @@ class Scalars(OnHost):
         if not _symbolic(arrays):
             return super().ufunc(name)
         operation = self._function if name in FUNCTIONS else self.graph.apply
-        count = 3 if name == "where" else getattr(super().ufunc(name), "nin", 1)
+        count = _OPERANDS.get(name) or getattr(super().ufunc(name), "nin", 1)
         return np.frompyfunc(functools.partial(operation, name), count, 1)
 
     def convert(self, array: Any, dtype: Any, *, bits: bool = False) -> np.ndarray:
@@ -198,6 +199,6 @@ def _symbolic(arrays: Sequence[Any]) -> bool:
 
 
 def _known(dtype: Any) -> np.dtype:
-    if np.dtype(dtype) not in _TYPES:
+    if jax.dtypes.issubdtype(dtype, jax.dtypes.extended) or np.dtype(dtype) not in _TYPES:
         raise Unsupported(f"it computes with numbers of type {dtype}")
     return np.dtype(dtype)

@@ -1,52 +1,29 @@
-"""Telling XLA how to do a piece of work: before a loop, or once and stored.
+"""Hints for XLA on when to do a piece of work: before a loop, or once and stored.
 
-The one loop needs none of this, so code that is traced for it goes without.
+They change no value, and LLVM's loop passes over them.
 """
 
 import contextlib
-import contextvars
 import functools
-import gc
-import operator
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
+from bhs_jax._compile.derivatives import mended
 from bhs_jax._compile.structure import Structure, take_apart
-from bhs_jax._compile.walker import bound, read, split, walk
+from bhs_jax._compile.walker import bound, interpret, read, split, walk
 
 Tree = TypeVar("Tree")
-_for_one_loop = contextvars.ContextVar("for_one_loop", default=False)
-for_one_loop = _for_one_loop.get
-
-
-@contextlib.contextmanager
-def no_collecting() -> Iterator[None]:
-    """Python would search a growing trace for garbage again and again, and find none."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
-
-
-@no_collecting()
-def traced_for_one_loop(function: Callable[..., Any], *examples: Any) -> tuple[Any, Any]:
-    """A closed jaxpr, and the shapes of its results."""
-    context = contextvars.copy_context()
-    context.run(_for_one_loop.set, True)
-    return context.run(jax.make_jaxpr(function, return_shape=True), *examples)
+_stored = Primitive("stored")
 
 
 def hoisted(function: Callable[[Array], Tree], example: Array) -> Callable[[Array], Tree]:
     """`function` for use in a loop, with all that does not depend on its argument done now."""
-    if for_one_loop():
-        return function
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(example)
     jaxpr = traced.jaxpr
     early, late = split(jaxpr)
@@ -59,30 +36,23 @@ def hoisted(function: Callable[[Array], Tree], example: Array) -> Callable[[Arra
     return remainder
 
 
-def computed_once(function: Callable[[Any], Tree], argument: Any) -> Tree:
-    """`function(argument)`, stored. On a CPU each user of it would otherwise compute it anew."""
-    if for_one_loop():
-        return function(argument)
-    # The CPU compiler drops an optimization barrier before it fuses, but not a branch.
-    always = jax.lax.platform_dependent(
-        cpu=lambda: jax.lax.optimization_barrier(jnp.array(True)), default=lambda: jnp.array(True)
-    )
-    traced = jax.jit(function)  # so that both branches share one trace
-
-    def never(argument: Any) -> Tree:
-        return jax.tree.map(jnp.zeros_like, traced.eval_shape(argument))
-
-    return jax.lax.cond(always, traced, never, argument)
+def stored(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """Marks a long formula. On a CPU, XLA would compile and compute it anew for each user."""
+    return functools.wraps(function)(lambda *given: jax.tree.map(_stored.bind, function(*given)))
 
 
-def stored(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Marks a long formula whose result has many users, so that XLA compiles it only once."""
-    return functools.wraps(function)(lambda *arguments: _store(function(*arguments)))
+def _behind_a_branch(value: Array) -> Array:
+    """The CPU compiler drops an optimization barrier before it fuses, but not a branch."""
+    always = jax.lax.optimization_barrier(jnp.array(True))
+    return jax.lax.cond(always, lambda same: same, jnp.zeros_like, value)
 
 
-@jax.jit
-def _store(value: Array) -> Array:
-    return computed_once(lambda same: same, value)
+_stored.def_impl(jnp.asarray)
+_stored.def_abstract_eval(lambda aval: aval)
+ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
+batching.defvectorized(_stored)
+mlir.register_lowering(_stored, lambda _, value: [value])
+mlir.register_lowering(_stored, mlir.lower_fun(_behind_a_branch, False), platform="cpu")
 
 
 @contextlib.contextmanager
@@ -92,14 +62,12 @@ def full_precision() -> Iterator[None]:
         yield
 
 
-def traced_once(
-    function: Callable[..., Any], model: Any, *arguments: Any, through: Any = operator.call
-) -> Any:
-    """`through(partial(function, model), *arguments)`, traced once however often it is called."""
-    return _call((function, through, for_one_loop()), *take_apart(model), *arguments)
+def traced_once(function: Callable[..., Any], model: Any, *state: Any, mend: bool = True) -> Any:
+    """`function(model, *state)` with `mended` derivatives, traced once for all its calls."""
+    return _call(function, mend, *take_apart(model), *state)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1), inline=True)
-def _call(how: tuple[Any, ...], structure: Structure, numbers: Any, *arguments: Any) -> Any:
-    function, through, _ = how
-    return through(functools.partial(function, structure.model(numbers)), *arguments)
+@functools.partial(jax.jit, static_argnums=(0, 1, 2), inline=True)
+def _call(function: Any, mend: bool, structure: Structure, numbers: Any, *state: Any) -> Any:
+    function = functools.partial(function, structure.model(numbers))
+    return interpret(function, state, mended) if mend else function(*state)

@@ -2,16 +2,22 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+import io
+import pickle
+import types
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from bhs_jax._base.checks import is_traced
-from bhs_jax._compile.devices import addresses
+from bhs_jax._base.checks import is_traced, unmasked
+from bhs_jax._compile.cache import cached
+from bhs_jax._compile.walker import STATES_AT_ONCE
 
-STATES_AT_ONCE = 2**16  # under XLA, of a model whose states need no large arrays
+_CODE = (type, types.FunctionType, types.ModuleType, jax.core.Tracer)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -24,7 +30,9 @@ class Structure:
     def model(self, numbers: Sequence[Any], dtype: Any = None) -> Any:
         """The model with these numbers, its floats cast to `dtype` if that is given."""
         cast = dtype is not None
-        supply = (n.astype(dtype) if cast and n.dtype.kind == "f" else n for n in numbers)
+        supply = (
+            n.astype(dtype) if cast and jnp.issubdtype(n.dtype, float) else n for n in numbers
+        )
         leaves = [next(supply) if constant is None else constant for constant in self.constants]
         return jax.tree.unflatten(self.tree, leaves)
 
@@ -34,46 +42,71 @@ class Prepared:
     structure: Structure
     numbers: tuple[Any, ...]
     n_components: int
-    traced: bool
-    repulsive: bool
-    block_size: int
-    quick_calls: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False)
+    repulsive: bool = True
+    block_size: int = STATES_AT_ONCE
+
+    @functools.cached_property
+    def traced(self) -> bool:
+        return is_traced(self.numbers)
 
     @functools.cached_property
     def shapes(self) -> tuple[Any, ...]:
         return shapes_of(self.numbers)
 
-    @functools.cached_property
-    def _on_host(self) -> list[np.ndarray]:
-        return [np.array(number, order="C") for number in self.numbers]
-
-    @functools.cached_property
-    def addresses(self) -> bytes:
-        return addresses(self._on_host)
-
-    def with_numbers(self, numbers: Sequence[Any]) -> "Prepared":
-        return dataclasses.replace(self, numbers=tuple(numbers), traced=is_traced(numbers))
-
 
 def shapes_of(numbers: Sequence[Any]) -> tuple[Any, ...]:
-    return tuple(
-        jax.ShapeDtypeStruct(n.shape, n.dtype, weak_type=getattr(n, "weak_type", False))
-        for n in numbers
-    )
-
-
-_structure = functools.lru_cache(maxsize=4096)(Structure)
+    return tuple(jax.ShapeDtypeStruct(n.shape, n.dtype) for n in numbers)
 
 
 def take_apart(model: Any) -> tuple[Structure, tuple[Any, ...]]:
     leaves, tree = jax.tree.flatten(model)
-    structure = _structure(tree, tuple(None if _is_number(leaf) else leaf for leaf in leaves))
-    return structure, tuple(
-        leaf if isinstance(leaf, jax.Array) else jax.device_put(np.array(leaf))
+    constants = tuple(None if _is_number(leaf) else leaf for leaf in leaves)
+    # The types tell 1 from True.
+    names = tuple((type(c), c if isinstance(c, Hashable) else id(c)) for c in constants)
+    known = _structures(tree, names, snapshot(model))
+    return known.setdefault(0, Structure(tree, constants)), tuple(
+        leaf if isinstance(leaf, jax.Array) else jax.device_put(np.array(unmasked(leaf)))
         for leaf in filter(_is_number, leaves)
     )
+
+
+@cached(4096)
+def _structures(*key: Any) -> dict[int, Structure]:
+    return {}
 
 
 def _is_number(leaf: Any) -> bool:
     # Python floats count, so that a new value in a user's model does not recompile.
     return isinstance(leaf, float | jax.Array | np.ndarray | np.number)
+
+
+def snapshot(model: Any) -> bytes:
+    """What the plain objects among its fields hold just now. Their numbers are compiled in."""
+    file, objects = io.BytesIO(), list(_plain_objects(model))
+    if objects:
+        _Contents(file).dump(objects)
+    return file.getvalue()
+
+
+def _plain_objects(value: Any) -> Iterator[Any]:
+    if isinstance(value, eqx.Module):
+        value = [getattr(value, field.name, None) for field in dataclasses.fields(value)]
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _plain_objects(item)
+    elif not (value is None or _is_number(value) or isinstance(value, (int, str, *_CODE))):
+        leaves = jax.tree.leaves(value)
+        yield from [value] if leaves and leaves[0] is value else _plain_objects(leaves)
+
+
+class _Contents(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """Code, and what cannot be pickled, counts by its identity."""
+        if value is int:
+            return NotImplemented
+        try:
+            if not isinstance(value, _CODE):
+                return value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+        except Exception:  # each class refuses in its own way
+            pass
+        return int, (id(value),)

@@ -1,14 +1,72 @@
-"""The one walk over traced code. A rule says what each equation does to its operands."""
+"""Traced code, and the one walk over it. A rule says what each equation does to its operands."""
 
-import functools
-from collections.abc import Callable, Iterable, Sequence
+import contextlib
+import contextvars
+import dataclasses
+import gc
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import jax
 from jax.extend.core import JaxprEqn
 
+from bhs_jax._compile.cache import cached
+
 Rule = Callable[[JaxprEqn, list[Any]], list[Any]]
 Values = dict[int, Any]  # by the id of a variable, since literals do not hash
+Flags = tuple[bool, ...]
+STATES_AT_ONCE = 2**16  # under XLA, of a model whose states need no large arrays
+within_program = contextvars.ContextVar("within_program", default=False)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Program:
+    """The traced code of one state. It has a jaxpr's fields, but may be cut up freely."""
+
+    name: str
+    invars: Sequence[Any] = dataclasses.field(repr=False)
+    outvars: Sequence[Any] = dataclasses.field(repr=False)
+    eqns: Sequence[JaxprEqn] = dataclasses.field(repr=False)
+    constvars: Sequence[Any] = dataclasses.field(repr=False)
+    consts: Sequence[Any] = dataclasses.field(repr=False)
+    states_at_once: int = STATES_AT_ONCE
+    tangents: int = 0  # of a derivative: its last inputs, in which it is linear
+
+    @property
+    def in_avals(self) -> list[Any]:
+        return [variable.aval for variable in self.invars]
+
+    @property
+    def out_avals(self) -> list[Any]:
+        return [variable.aval for variable in self.outvars]
+
+    def derived(self, function: Callable[..., Any], *examples: Any, **fields: int) -> "Program":
+        return trace(self.name, function, *examples, states_at_once=self.states_at_once, **fields)[
+            0
+        ]
+
+
+def trace(name: str, function: Callable[..., Any], *examples: Any, **fields: Any) -> Any:
+    """The `Program` of a function, and the tree of its results."""
+    context = contextvars.copy_context()
+    context.run(within_program.set, True)
+    with no_collecting():
+        closed, shapes = context.run(jax.make_jaxpr(function, return_shape=True), *examples)
+    jaxpr = closed.jaxpr
+    parts = jaxpr.invars, jaxpr.outvars, jaxpr.eqns, jaxpr.constvars, closed.consts
+    return Program(name, *parts, **fields), jax.tree.structure(shapes)
+
+
+@contextlib.contextmanager
+def no_collecting() -> Iterator[None]:
+    """Python would search a growing trace for garbage again and again, and find none."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def apply(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
@@ -17,6 +75,15 @@ def apply(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
     with equation.ctx.manager:
         result = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
     return list(result) if primitive.multiple_results else [result]
+
+
+def chosen(items: Iterable[Any], flags: Iterable[Any], wanted: bool = True) -> list[Any]:
+    return [item for item, flag in zip(items, flags, strict=True) if bool(flag) == wanted]
+
+
+def merged(flags: Iterable[Any], flagged: Iterable[Any], others: Iterable[Any]) -> list[Any]:
+    sources = iter(others), iter(flagged)
+    return [next(sources[bool(flag)]) for flag in flags]
 
 
 def bound(variables: Iterable[Any], values: Iterable[Any]) -> Values:
@@ -34,11 +101,11 @@ def walk(equations: Iterable[JaxprEqn], values: Values, rule: Rule = apply) -> V
     return values
 
 
-def run(traced: Any, arguments: Sequence[Any], rule: Rule) -> list[Any]:
-    """The results of a jaxpr, open or closed."""
+def run(traced: Any, arguments: Sequence[Any], rule: Rule = apply) -> list[Any]:
+    """The results of a `Program`, or of a jaxpr, open or closed."""
     jaxpr, constants = getattr(traced, "jaxpr", traced), getattr(traced, "consts", ())
     values = bound([*jaxpr.constvars, *jaxpr.invars], [*constants, *arguments])
-    return read(jaxpr.outvars, walk(_needed(jaxpr), values, rule))
+    return read(jaxpr.outvars, walk(needed_for(jaxpr.outvars, jaxpr.eqns), values, rule))
 
 
 def interpret(function: Callable[..., Any], examples: Any, rule: Rule, leaves: Any = None) -> Any:
@@ -48,10 +115,10 @@ def interpret(function: Callable[..., Any], examples: Any, rule: Rule, leaves: A
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
-def split(jaxpr: Any) -> tuple[list[JaxprEqn], list[JaxprEqn]]:
-    """The equations that the first argument does not affect, and those that it does."""
-    affected, early, late = {id(jaxpr.invars[0])}, [], []
-    for equation in _needed(jaxpr):
+def split(jaxpr: Any, inputs: slice = slice(1)) -> tuple[list[JaxprEqn], list[JaxprEqn]]:
+    """The equations that these inputs, by default the first, do not affect; and the others."""
+    affected, early, late = set(map(id, jaxpr.invars[inputs])), [], []
+    for equation in needed_for(jaxpr.outvars, jaxpr.eqns):
         if affected.isdisjoint(map(id, equation.invars)):
             early.append(equation)
         else:
@@ -72,14 +139,14 @@ def primitives(equation: JaxprEqn) -> tuple[str, ...]:
     return sum(map(in_body, bodies), (equation.primitive.name,))
 
 
-@functools.lru_cache(maxsize=1024)
+@cached(1024)
 def in_body(body: Any) -> tuple[str, ...]:
     return tuple(name for equation in body.eqns for name in primitives(equation))
 
 
-def _needed(jaxpr: Any) -> list[JaxprEqn]:
-    wanted, kept = set(map(id, jaxpr.outvars)), []
-    for equation in reversed(jaxpr.eqns):
+def needed_for(results: Sequence[Any], equations: Sequence[JaxprEqn]) -> list[JaxprEqn]:
+    wanted, kept = set(map(id, results)), []
+    for equation in reversed(equations):
         if equation.effects or not wanted.isdisjoint(map(id, equation.outvars)):
             kept.append(equation)
             wanted.update(map(id, equation.invars))

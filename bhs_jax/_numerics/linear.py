@@ -39,7 +39,7 @@ def inverse_and_sign(matrix: Matrix) -> tuple[Matrix, Scalar]:
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def unit_directions(count: int, dtype: Any) -> Array:
-    """An identity matrix. The one loop knows it by name, and does no work for its zeros."""
+    """An identity matrix. The LLVM back end knows it by name, and does no work for its zeros."""
     return jnp.eye(count, dtype=dtype)
 
 

@@ -60,19 +60,28 @@ def deferred_root(
     The residual, which may be slow to trace, is traced only when a derivative is asked for.
     `in_order` promises that its Jacobian suits `solve_in_order`.
     """
-    root = eqx.filter_custom_jvp(search)
 
-    @root.def_jvp
-    def tangent(primals: Any, tangents: Any) -> Any:
-        found = root(*primals)
-        _, jacobian = with_slopes(lambda unknowns: residual(unknowns, *primals), found)
-        _, change = eqx.filter_jvp(lambda *given: residual(found, *given), primals, tangents)
-        change = jnp.zeros_like(found) if change is None else change
-        if in_order:
-            return found, -solve_in_order(jacobian, change)
-        return found, -jnp.matmul(inverse(jacobian), change, precision="highest")
+    def solved(*arguments: Any) -> Array:
+        numbers, rest = eqx.partition(arguments, eqx.is_array)
+        # Under `jit`, the derivative finds the search traced already.
+        root = eqx.filter_custom_jvp(jax.jit(lambda own: search(*eqx.combine(own, rest))))
 
-    return root
+        def at(unknowns: Array, own: Any) -> Array:
+            return residual(unknowns, *eqx.combine(own, rest))
+
+        @root.def_jvp
+        def tangent(primals: Any, tangents: Any) -> Any:
+            found = root(*primals)
+            _, jacobian = with_slopes(lambda unknowns: at(unknowns, *primals), found)
+            _, change = eqx.filter_jvp(lambda own: at(found, own), primals, tangents)
+            change = jnp.zeros_like(found) if change is None else change
+            if in_order:
+                return found, -solve_in_order(jacobian, change)
+            return found, -jnp.matmul(inverse(jacobian), change, precision="highest")
+
+        return root(numbers)
+
+    return solved
 
 
 def _solve(linear: Function, right: Array) -> Array:

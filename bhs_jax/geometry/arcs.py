@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from bhs_jax._compile.staging import for_one_loop
 from bhs_jax._numerics.roots import safe_sqrt
 
 TURN = 4.0  # a whole turn, in the units of `_pseudo_angle`
@@ -40,9 +39,8 @@ def tolerance(array: Array) -> float:
 
 def dot(a: Array, b: Array) -> Array:
     """The scalar product over the last axis, unrolled so that XLA fuses it."""
-    if for_one_loop():  # which fuses anything, and this is far quicker to trace
-        return (a * b).sum(axis=-1)
-    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
+    x, y, z = jnp.unstack(a * b, axis=-1)
+    return x + y + z
 
 
 def frame(axis: Array) -> tuple[Array, Array]:

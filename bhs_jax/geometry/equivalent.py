@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from bhs_jax._base import Numbers, checks, messages
 from bhs_jax._compile.eager import interpreted
-from bhs_jax._compile.unrolling import take
+from bhs_jax._numerics.indexing import take
 from bhs_jax._numerics.roots import safe_sqrt
 from bhs_jax.geometry import matching
 from bhs_jax.geometry.arcs import dot

@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from bhs_jax._compile.staging import for_one_loop
 from bhs_jax._numerics.roots import safe_sqrt
 from bhs_jax.geometry.arcs import Arcs, Caps, arc_ends, dot, find_arcs, frame
+
+FEW_SPHERES = 32
 
 
 class Patch(NamedTuple):
@@ -38,8 +39,9 @@ class Rims(NamedTuple):
 
 
 def each_sphere(function: Callable[[Any], Any], spheres: Any) -> Any:
-    """XLA takes them one at a time, to bound the memory; NumPy gets only few, and all at once."""
-    return jax.vmap(function)(spheres) if for_one_loop() else jax.lax.map(function, spheres)
+    """Many are taken one at a time, to bound the memory."""
+    few = len(jax.tree.leaves(spheres)[0]) <= 2 * FEW_SPHERES  # each may have two sets of caps
+    return jax.vmap(function)(spheres) if few else jax.lax.map(function, spheres)
 
 
 def boundaries(caps: Caps) -> Arcs:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from bhs_jax._compile.eager import interpreted
-from bhs_jax._compile.unrolling import take
+from bhs_jax._numerics.indexing import take
 from bhs_jax.molecules.graph import Bonds, chain_order
 from bhs_jax.molecules.molecule import Molecule
 

@@ -15,12 +15,11 @@ from jaxtyping import Array, Bool, Float
 from bhs_jax._base import checks
 from bhs_jax._base.progress import announced
 from bhs_jax._compile.eager import interpreted
-from bhs_jax._compile.unrolling import take
+from bhs_jax._numerics.indexing import take
 from bhs_jax.geometry.arcs import Arcs, Caps, dot, tolerance
-from bhs_jax.geometry.patches import Patch, boundaries, each_sphere, patch
+from bhs_jax.geometry.patches import FEW_SPHERES, Patch, boundaries, each_sphere, patch
 
 MOST_SPHERES = 2000  # memory grows as the square of their number
-_MOST_INTERPRETED = 32
 Radii = Float[Array, "spheres"]
 Centers = Float[Array, "spheres 3"]
 
@@ -123,7 +122,7 @@ def survey(radii: Radii, centers: Centers) -> Any:
     """The `measures`, and then the share of the area that each sphere has."""
     if len(radii) == 2:
         return _pair_measures(radii, centers)
-    if len(radii) <= _MOST_INTERPRETED:
+    if len(radii) <= FEW_SPHERES:
         return _few_measures(radii, centers)
     with announced(f"Compiling and measuring the shape of {len(radii)} spheres"):
         return _many_measures(radii, centers)
@@ -131,7 +130,7 @@ def survey(radii: Radii, centers: Centers) -> Any:
 
 @interpreted
 def _pair_measures(radii: Radii, centers: Centers) -> Any:
-    """In closed form, which is short enough for a fit's one loop."""
+    """In closed form, which is short enough for the rows of a fit."""
     dtype = radii.dtype
     radii, centers, unit = normalized(radii, centers)
     pairs = pairs_of(radii, centers)

@@ -1,8 +1,9 @@
 """Hydrogen bonds and their like, by Wertheim's first-order theory."""
 
+import itertools
 from collections import OrderedDict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -11,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from bhs_jax._base import Numbers, checks
-from bhs_jax._compile.unrolling import take
+from bhs_jax._numerics.indexing import take
 from bhs_jax._numerics.roots import safe_sqrt
 from bhs_jax.models import mass_action
 from bhs_jax.models.base import ExtendedModel, Fractions, Model, Parts
@@ -19,6 +20,19 @@ from bhs_jax.models.base import ExtendedModel, Fractions, Model, Parts
 PerGroup = Float[Array, "groups"]
 KINDS = ("donors", "acceptors", "ambivalent")
 _PARTNER = {"donors": "acceptors", "acceptors": "donors", "ambivalent": "ambivalent"}
+
+
+class _SiteCounts(NamedTuple):
+    donors: PerGroup
+    acceptors: PerGroup
+    ambivalent: PerGroup
+
+
+class _Scheme(NamedTuple):
+    """The kinds of site in a group. This much decides the compiled code, and not their numbers."""
+
+    kinds: tuple[str, ...] = KINDS
+    paired: bool = False  # it has as many donors as acceptors
 
 
 class Association(eqx.Module):
@@ -37,6 +51,7 @@ class Association(eqx.Module):
         energy: ε/k of a bond (K).
         volume: κ, the bonding volume over σ³. A group with 0 bonds only in `cross_pairs`.
         donors, acceptors, ambivalent: n of each kind. 1, 1, 0 is the scheme 2B, and 2, 2, 0 is 4C.
+            They may be traced, but have no derivative, and no fit varies them.
         diameters: σ of the sphere that carries the group (L). `PCSAFT` takes its own segments.
         components: the component, from 0, that has each group.
         cross_pairs: pairs of groups, from 0, that do not follow the combining rules. This is how
@@ -48,14 +63,13 @@ class Association(eqx.Module):
 
     energy: PerGroup
     volume: PerGroup
-    donors: tuple[float, ...] = eqx.field(static=True)
-    acceptors: tuple[float, ...] = eqx.field(static=True)
-    ambivalent: tuple[float, ...] = eqx.field(static=True)
+    _site_counts: _SiteCounts
     diameters: PerGroup | None
     components: tuple[int, ...] | None = eqx.field(static=True)
     cross_pairs: tuple[tuple[int, ...], ...] | None = eqx.field(static=True)
     cross_energy: Float[Array, "pairs"] | None
     cross_volume: Float[Array, "pairs"] | None
+    _schemes: tuple[_Scheme, ...] | None = eqx.field(static=True, repr=False)
 
     def __init__(
         self,
@@ -81,15 +95,29 @@ class Association(eqx.Module):
             self.components = tuple(checks.whole_number("components", i) for i in listed)
         arrays["components"] = checks.finite("components", self.components or 0)
         self.energy, self.volume, *counts, sizes, _ = checks.per_component(**arrays)
-        self.donors, self.acceptors, self.ambivalent = (
-            tuple(np.asarray(n).tolist()) for n in counts
-        )
+        self._site_counts = _SiteCounts(*counts)
+        self._schemes = _schemes_of(self._site_counts)
         self.diameters = None if diameters is None else sizes
         if self.components is not None and len(self.components) != len(self.energy):
             raise ValueError(f"components must name one for each of {len(self.energy)} groups")
         self.cross_pairs, self.cross_energy, self.cross_volume = _checked_pairs(
             cross_pairs, cross_energy, cross_volume, len(self.energy)
         )
+
+    def _count(self, kind: str) -> Any:
+        count = getattr(self._site_counts, kind)
+        return count if checks.is_traced(count) else tuple(np.asarray(count).tolist())
+
+    donors = property(lambda self: self._count("donors"), doc="Their number in each group.")
+    acceptors = property(lambda self: self._count("acceptors"), doc="Their number in each group.")
+    ambivalent = property(lambda self: self._count("ambivalent"), doc="Their number in each group.")
+
+
+def _schemes_of(counts: _SiteCounts) -> tuple[_Scheme, ...] | None:
+    if checks.is_traced(counts):
+        return None
+    groups = np.array(counts).T.tolist()
+    return tuple(_Scheme(tuple(itertools.compress(KINDS, n)), n[0] == n[1]) for n in groups)
 
 
 def _checked_pairs(pairs: Any, energy: Any, volume: Any, groups: int) -> tuple[Any, ...]:
@@ -152,17 +180,18 @@ class Sites(eqx.Module):
             np.zeros(count, bool) if checks.is_traced(given.volume) else np.equal(given.volume, 0)
         )
         live = [g for g in range(count) if g in crossed or not idle[g]]
-        sites = [(kind, g) for kind in KINDS for g in live if getattr(given, kind)[g]]
+        schemes = _schemes_of(given._site_counts) or given._schemes or (_Scheme(),) * count
+        sites = [(kind, g) for kind in KINDS for g in live if kind in schemes[g].kinds]
         sites = [site for site in sites if any(_PARTNER[site[0]] == kind for kind, _ in sites)]
-        mirrored = all(
-            kind != "ambivalent" and given.donors[g] == given.acceptors[g] for kind, g in sites
-        )
+        mirrored = all(kind != "ambivalent" and schemes[g].paired for kind, g in sites)
         sites = sites[: len(sites) // 2] if mirrored else sites
         kinds, groups = tuple(kind for kind, _ in sites), tuple(g for _, g in sites)
         bond = np.array([[mirrored or _PARTNER[a] == b for a in kinds] for b in kinds], bool)
         pairs = np.ix_(np.array(groups, int), np.array(groups, int))
-        energy, volume = (matrix[pairs] for matrix in _combined(given))
-        counts: Any = np.array([getattr(given, kind)[g] for kind, g in sites], float)
+        energy, volume = (matrix[pairs] for matrix in combined(given))
+        counts = _checked_counts(given._site_counts, schemes)[
+            np.array([*map(KINDS.index, kinds)], int), pairs[1][0]
+        ]
         owners = tuple((given.components or range(count))[g] for g in groups)
         return cls(energy, volume * bond, counts, owners, groups, kinds, mirrored, count)
 
@@ -174,7 +203,11 @@ class Sites(eqx.Module):
 
     def fractions(self, *state: Any) -> dict[str, PerGroup]:
         """X of each kind in each group; 1 where there is no such site."""
-        free = mass_action.free_shares(*self._mass_action(*state)) if self.owners else ()
+        free: Any = ()
+        if self.owners:
+            free = jnp.where(
+                self.counts == 0, 1, mass_action.free_shares(*self._mass_action(*state))
+            )
         known = dict(zip(zip(self.kinds, self.groups, strict=True), free, strict=True))
         known |= {("acceptors", g): share for (_, g), share in known.items() if self.mirrored}
         return OrderedDict(
@@ -192,13 +225,24 @@ class Sites(eqx.Module):
         x: Fractions,
         sigma: Float[Array, "sites"],
         contact: Float[Array, "sites sites"],
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, Array, bool]:
         size = sigma * jnp.sqrt(sigma)
         strength = self.volume * size[:, None] * size[None] * jnp.expm1(self.energy / temperature)
-        return self.counts * take(x, self.owners), density * (strength * contact)
+        one_group = len(set(self.groups)) == 1
+        return self.counts * take(x, self.owners), density * (strength * contact), one_group
 
 
-def _combined(given: Association) -> list[Any]:
+def _checked_counts(counts: _SiteCounts, schemes: Sequence[_Scheme]) -> Any:
+    """By kind and group. Traced ones are NaN if they were changed and break their scheme."""
+    if not checks.is_traced(counts):
+        return np.array(counts, float)
+    table = jax.lax.stop_gradient(jnp.stack(counts))
+    absent = np.array([[kind not in scheme.kinds for scheme in schemes] for kind in KINDS])
+    unpaired = np.array([scheme.paired for scheme in schemes]) & (table[0] != table[1])
+    return jnp.where(jnp.any(absent & (table != 0)) | jnp.any(unpaired), jnp.nan, table)
+
+
+def combined(given: Association) -> list[Any]:
     """ε and κ of each pair of groups."""
     traced = checks.is_traced(given)
     given = given if traced else jax.tree.map(np.asarray, given)  # which needs no compiling

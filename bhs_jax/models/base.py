@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from bhs_jax._compile.structure import STATES_AT_ONCE
+from bhs_jax._compile.walker import STATES_AT_ONCE
 from bhs_jax.models.ideal_gas import IdealGas
 
 Fractions = Float[Array, "components"]
@@ -47,7 +47,9 @@ class Model(eqx.Module):
         # A parent's shortcuts were made for the parent's equation, and would bypass a new one.
         equation = ("molecular_volumes", "residual_helmholtz", "helmholtz_parts", "contact_value")
         if not cls.__module__.startswith("bhs_jax.") and vars(cls).keys() & equation:
-            for shortcut in {"purely_repulsive", "precomputed"} - vars(cls).keys():
+            for shortcut in {"purely_repulsive", "precomputed", "_largest_volumes"} - vars(
+                cls
+            ).keys():
                 setattr(cls, shortcut, getattr(Model, shortcut))
 
     @abc.abstractmethod
@@ -83,7 +85,7 @@ class Model(eqx.Module):
         if len(shape) != 1 or not shape[0]:
             raise ValueError(
                 f"{type(self).__name__}.molecular_volumes must return one volume a component, "
-                f"shape (n,), not shape {shape}"
+                f"shape (n,), not shape {shape}" + "; a stack is for jax.vmap" * (len(shape) == 2)
             )
         return shape[0]
 
@@ -115,6 +117,10 @@ class Model(eqx.Module):
     def __repr__(self) -> str:
         with np.printoptions(threshold=12, edgeitems=2):  # its numbers, and not only their shapes
             return eqx.tree_pformat(self, short_arrays=False)
+
+    def _largest_volumes(self, temperature: Scalar) -> PerComponent:
+        """At least `molecular_volumes`. A bound that is quicker to compute shortens the checks."""
+        return self.molecular_volumes(temperature)
 
     def _site_fractions(self, temperature: Scalar, density: Scalar, x: Fractions) -> Any:
         raise ValueError("this model has no Association, and so no sites")

@@ -16,23 +16,33 @@ _MOST_STEPS = 100
 _LEAST_RATIO = 0.05  # of one trial to the last
 
 
-def helmholtz(amounts: Array, strengths: Array) -> Scalar:
-    if len(amounts) > 1:
+def helmholtz(amounts: Array, strengths: Array, one_group: bool) -> Scalar:
+    if not one_group:
         return _at_equilibrium(amounts, strengths)
-    bonded = _bonded_per_free(amounts, strengths)
+    bonded = _within_one_group(amounts, strengths)
     return jnp.sum(amounts * (bonded / (2 + 2 * bonded) - jnp.log1p(bonded)))
 
 
-def free_shares(amounts: Array, strengths: Array) -> Array:
-    if len(amounts) > 1:
+def free_shares(amounts: Array, strengths: Array, one_group: bool = False) -> Array:
+    if not one_group:
         return deferred_root(_search, _residual, in_order=True)(amounts, strengths)
-    return 1 / (1 + _bonded_per_free(amounts, strengths))
+    return 1 / (1 + _within_one_group(amounts, strengths))
 
 
 def _bonded_per_free(amounts: Array, strengths: Array) -> Array:
     """1/X - 1, if all kinds have the same X."""
     total = _pull(amounts, strengths)
     return total / (0.5 + jnp.sqrt(0.25 + total))
+
+
+def _within_one_group(amounts: Array, strengths: Array) -> Array:
+    """1/X - 1, if each kind has one partner: the positive root of w² + 2 half w = pull."""
+    if len(amounts) == 1:
+        return _bonded_per_free(amounts, strengths)
+    pull = _pull(amounts, strengths)
+    half = (1 + jnp.sum(strengths * (amounts[:, None] - amounts[None]), axis=1)) / 2
+    root = jnp.sqrt(half**2 + pull)
+    return jnp.where(half > 0, pull / jnp.where(half > 0, half + root, 1), root - half)
 
 
 def _pull(amounts: Array, strengths: Array) -> Array:

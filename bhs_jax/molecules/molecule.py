@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from bhs_jax._base import FilePath, Numbers, checks
-from bhs_jax._compile.unrolling import take
+from bhs_jax._numerics.indexing import take
 from bhs_jax.molecules.atoms import Radii
 from bhs_jax.molecules.chemistry import embed_smiles, read_mol
 from bhs_jax.molecules.graph import Bonds, unreached_spheres

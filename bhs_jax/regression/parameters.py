@@ -68,7 +68,7 @@ class Layout:
         for keys, leaf in found:
             path = ParameterPath.of_keys(keys)
             name = str(path) or "params"
-            if "_ideal_gas" in path:  # a model only carries it
+            if "_ideal_gas" in path or "_site_counts" in path:  # a model only carries these
                 self._leaves.append(leaf)
                 continue
             if not _is_one_array(leaf) or _is_a_count(params, keys, leaf):

@@ -16,10 +16,9 @@ from jaxtyping import Array, Scalar
 from bhs_jax._base import checks, messages
 from bhs_jax._base.threads import in_threads
 from bhs_jax._compile.batching import map_and_check, map_states
-from bhs_jax._compile.devices import aligned_empty
+from bhs_jax._compile.devices import aligned_empty, array_module
 from bhs_jax._compile.structure import Prepared
-from bhs_jax._compile.unrolling import unrolled
-from bhs_jax.models.base import Fractions, Model, mean
+from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import properties
 from bhs_jax.thermo.density import density_at_pressure
 from bhs_jax.thermo.prepared import minds_temperature
@@ -116,7 +115,7 @@ def check_shapes(model: Prepared, x: Any, name: str = "x", **scalars: Any) -> No
 
 def is_valid(temperature: Scalar, x: Fractions) -> Array:
     """Whether the temperature and the mole fractions of one state are allowed."""
-    total = unrolled(lambda x: mean(jnp.where(x >= 0, x, jnp.nan), jnp.ones_like(x)), x)
+    total = jnp.sum(jnp.where(x >= 0, x, jnp.nan))
     return (
         (jnp.abs(total - 1) <= checks.SUM_TOLERANCE) & (temperature > 0) & (temperature < jnp.inf)
     )
@@ -136,7 +135,7 @@ def has_nan(array: Any) -> bool:
     """Whether a concrete array holds a NaN."""
     if array.ndim == 0:
         return math.isnan(np.asarray(array))
-    if isinstance(array, jax.Array) and [d.platform for d in array.devices()] != ["cpu"]:
+    if array_module(array) is jnp:
         with jax.core.eval_context():
             return bool(jnp.isnan(array).any())
     return bool(np.isnan(np.asarray(array).min(initial=0)))
@@ -181,15 +180,19 @@ def density_kernel(given: str, phase: str) -> Callable[..., Scalar]:
     """The density of one state from its `given` variable; NaN if the state is not allowed."""
 
     def density(model: Model, temperature: Scalar, value: Scalar, x: Fractions) -> Scalar:
-        valid = is_valid(temperature, x)
-        if given == "pressure":
-            value = nan_unless(valid & jnp.isfinite(value), value)
-            return density_at_pressure(model, temperature, value, x, phase)
-        volume = properties.mean_volume(model, temperature, x)
-        eta, found = (value, value / volume) if given == "eta" else (value * volume, value)
-        return nan_unless(valid & (eta >= 0) & (eta < 1) & (volume > 0), found)
+        if given != "pressure":
+            found, allowed = converted(given, value, properties.mean_volume(model, temperature, x))
+            return nan_unless(is_valid(temperature, x) & allowed, found)
+        value = nan_unless(is_valid(temperature, x) & jnp.isfinite(value), value)
+        return density_at_pressure(model, temperature, value, x, phase)
 
     return density
+
+
+def converted(given: str, value: Scalar, volume: Scalar) -> tuple[Scalar, Array]:
+    """The density from the `given` value and the mean volume, and whether it is allowed."""
+    eta, density = (value, value / volume) if given == "eta" else (value * volume, value)
+    return density, (eta >= 0) & (eta < 1) & (volume > 0)
 
 
 def _explain_failure(

@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from bhs_jax._compile.staging import computed_once, hoisted
+from bhs_jax._compile.staging import hoisted, stored
+from bhs_jax._compile.walker import STATES_AT_ONCE
 from bhs_jax._numerics.roots import select
-from bhs_jax.models.base import Fractions, Model
+from bhs_jax.models.base import Fractions, Model, block_size
 from bhs_jax.thermo import properties
 
 _TYPICAL_CRITICAL_ETA = 0.14
@@ -45,10 +46,10 @@ def isotherm_of(model: Model, t: Scalar, x: Fractions, volume: Scalar) -> Isothe
         (a, slope), (_, bend) = properties.with_log_slope(with_slope, eta * per_volume)
         return a, 1 + slope, 1 + slope + bend
 
-    in_a_loop = hoisted(values, volume)
+    in_a_loop = stored(hoisted(values, volume) if block_size(model) < STATES_AT_ONCE else values)
 
     def point(eta: Scalar) -> Point:
-        a, z, stiffness = computed_once(in_a_loop, eta)
+        a, z, stiffness = in_a_loop(stored(jnp.asarray)(eta))
         # Past a pole a logarithm is NaN although its derivatives are not.
         return Point(eta, a, z, jnp.where(jnp.isnan(a), a, stiffness))
 

@@ -12,12 +12,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from bhs_jax._compile.staging import for_one_loop, traced_once
-from bhs_jax._compile.structure import STATES_AT_ONCE
+from bhs_jax._compile.staging import traced_once
 from bhs_jax._compile.taylor import BRANCHING
-from bhs_jax._compile.unrolling import LONGEST_AXIS, stack_apart, unrolled, whole
 from bhs_jax._compile.walker import applied_to_first
-from bhs_jax.models.base import Fractions, Model, Parts, PerComponent, block_size
+from bhs_jax.models.base import Fractions, Model, Parts, PerComponent
+
+_MOST_IN_FORWARD_MODE = 8  # components
 
 
 def with_log_slope(function: Callable[[Scalar], Any], point: Scalar) -> tuple[Any, Any]:
@@ -26,7 +26,7 @@ def with_log_slope(function: Callable[[Scalar], Any], point: Scalar) -> tuple[An
 
 
 def helmholtz(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
-    value = jnp.asarray(_tuned(_residual_helmholtz, model, t, rho, x))
+    value = jnp.asarray(traced_once(_residual_helmholtz, model, t, rho, x))
     if value.size != 1:
         raise ValueError(
             f"{type(model).__name__}.residual_helmholtz must return one number for one state, "
@@ -36,7 +36,7 @@ def helmholtz(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
 
 
 def packing_fraction(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
-    eta = _tuned(Model.packing_fraction, model, t, rho, x)
+    eta = traced_once(Model.packing_fraction, model, t, rho, x)
     return eta.astype(jnp.result_type(rho))
 
 
@@ -60,20 +60,17 @@ def z_and_stiffness(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple
 
 def chemical_potential(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> PerComponent:
     """∂(ρa)/∂ρ_i, by way of ρ and x, so that it holds at zero density."""
-    if len(x) > 1 and _branches(lambda x: _plain(model, t, rho, x), x):
+    if len(x) > 1 and _branches(lambda x: helmholtz(model, t, rho, x), x):
         # On the edge, a guard such as clip(x, 0, 1) has the wrong slope.
         eps = jnp.finfo(x.dtype).eps
         x += jax.lax.stop_gradient(jnp.clip(x, eps**1.25, 1 - eps) - x)
     # Reverse mode is the shorter, but a NaN on the unused side of a guard would spoil it.
-    if len(x) > LONGEST_AXIS or (
-        for_one_loop() and not _branches(lambda s: _plain(model, t, s * rho, s * x), t)
-    ):
+    guarded = functools.partial(_branches, lambda s: helmholtz(model, t, s * rho, s * x), t)
+    if len(x) > _MOST_IN_FORWARD_MODE or not guarded():
         return reverse_chemical_potential(model, t, rho, x)[0]
-    # XLA gives each component a loop of its own, in which forward mode is the shorter.
-    fractions = tuple(x[i] for i in range(len(x)))
-    a, along = jax.linearize(functools.partial(helmholtz, model, t), rho, fractions)
-    toward_each = (tuple(int(i == j) - f for j, f in enumerate(fractions)) for i in range(len(x)))
-    return stack_apart([a + along(rho, direction) for direction in toward_each])
+    a, along = jax.linearize(functools.partial(helmholtz, model, t), rho, x)
+    toward_each = jnp.eye(len(x), dtype=x.dtype) - x[None]
+    return a + jax.vmap(along, (None, 0))(rho, toward_each)
 
 
 def _branches(function: Callable[[Array], Scalar], example: Array) -> bool:
@@ -88,7 +85,7 @@ def reverse_chemical_potential(model: Model, t: Scalar, rho: Scalar, x: Fraction
 
 def potentials(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple[PerComponent, Scalar]:
     """ln(f_i / x_i kT), and the pressure: what two phases are compared by."""
-    return traced_once(_potentials, model, t, rho, x)
+    return traced_once(_potentials, model, t, rho, x, mend=False)
 
 
 def _potentials(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple[PerComponent, Scalar]:
@@ -169,7 +166,7 @@ def isobaric_heat_capacity(model: Model, t: Scalar, rho: Scalar, x: Fractions) -
 def contact_value(
     model: Model, t: Scalar, rho: Scalar, i: Scalar, j: Scalar, x: Fractions
 ) -> Scalar:
-    return unrolled(model.contact_value, t, rho, x, i, j)
+    return traced_once(type(model).contact_value, model, t, rho, x, i, j)
 
 
 def contact_value_derivative(
@@ -183,24 +180,13 @@ def site_fractions(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> dict[s
 
 
 def helmholtz_parts(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Parts:
-    return _tuned(_ordered_parts, model, t, rho, x)
+    return traced_once(_ordered_parts, model, t, rho, x)
 
 
 def compressibility_factor_parts(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Parts:
     _, parts = with_log_slope(lambda denser: helmholtz_parts(model, t, denser, x), rho)
     ideal: Array = jnp.where(jnp.isnan(rho), rho, 1)
     return OrderedDict(ideal=ideal, **parts)
-
-
-def _tuned(function: Callable[..., Any], model: Model, *state: Any) -> Any:
-    """In a model with large arrays, unrolling would only double the time to compile."""
-    unroll = block_size(model) >= STATES_AT_ONCE and not for_one_loop()
-    return traced_once(function, model, *state, through=unrolled if unroll else whole)
-
-
-def _plain(model: Model, *state: Any) -> Scalar:
-    """The model's own operations, without those that unrolling adds."""
-    return traced_once(_residual_helmholtz, model, *state, through=whole)
 
 
 def _residual_helmholtz(model: Model, *state: Any) -> Scalar:

@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from bhs_jax._base import Numbers, checks, messages
 from bhs_jax._compile.batching import Kernel, map_states
+from bhs_jax._compile.devices import array_module
 from bhs_jax._compile.structure import Prepared
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import conditions, properties, totals
@@ -70,7 +71,8 @@ class State:
         self._inputs = checked_inputs(ready, given, value, temperature, x, phase, strict)
         self._model, self._given, self._strict = model, given, strict
         if partial is not None and checks.is_traced(partial):
-            self._given, self._inputs.value = "partial_densities", partial
+            own, self._given = self._inputs, "partial_densities"
+            self._inputs = Inputs(own.temperature, own.density, own.x, partial)
         self._x_rank: int | None = None  # known once the state has been taken apart as a pytree
         self._ready: Prepared | None = ready
 
@@ -317,7 +319,7 @@ def _total_and_fractions(model: Prepared, partial: Any, x: Any, strict: bool) ->
     conditions.check_shapes(model, partial, "partial_densities")
     if strict:
         checks.at_least("partial_densities", partial, 0)
-    xp: Any = jnp if checks.is_traced(partial) else np
+    xp = array_module(partial)
     partial = xp.asarray(partial)
     total = partial.sum(axis=-1, keepdims=True)
     # An empty box has no composition, and no property that depends on one.

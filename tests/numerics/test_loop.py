@@ -1,4 +1,4 @@
-"""The one loop and the NumPy rule, primitive by primitive. The independent side is XLA."""
+"""The LLVM back end and the NumPy rule, primitive by primitive. The independent side is XLA."""
 
 import math
 import threading
@@ -10,12 +10,12 @@ import pytest
 from jax import lax
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bhs_jax._compile import elementary, loop
+from bhs_jax._compile import elementary, machine_code
 from bhs_jax._compile.emitter import Emitter
 from bhs_jax._compile.loop import Loop
 from bhs_jax._compile.on_host import FUNCTIONS, OnHost, Unsupported
 from bhs_jax._compile.scalars import Scalars
-from bhs_jax._compile.staging import traced_for_one_loop
+from bhs_jax._compile.walker import trace
 from bhs_jax._numerics import linear
 
 
@@ -50,12 +50,15 @@ EXPRESSIONS = {
         f"lax.{name}(v{', a' * (name in ('pow', 'atan2'))})" for name in FUNCTIONS
     ),
     "integers": """
+        (k + 2**60) // 3, lax.div(7 + k, k), lax.rem(7 + k, k), lax.div(k * 0 - 2**62 - 2**62, k),
+        lax.shift_left(k, 20 * k), lax.shift_right_arithmetic(k, 20 * k), (v * 1e19).astype(int),
         k // 3, k % 3, 7 // (k * k + 1), -k, jnp.abs(k), jnp.sign(k), k << 2, k >> 1, ~k, k & 5, k
         | 2, k ^ 3, jnp.maximum(k, 1), k * v, k.astype(jnp.int32) + 1, k.astype(bool),
         jnp.clip(jnp.nan_to_num(v), -9, 9).astype(int), v.astype(jnp.float32)""",
     "booleans": """
         a < v, a <= v, a > v, a >= v, a == v, a != v, (a > 0) > (v > 0), ~(v > 0), (a > 0) ^ (v >
         0), jnp.any(v > a), jnp.all(v > a), jnp.sum(v > 0), jnp.argmax(v > 0), jnp.max(v > 0),
+        (v > 0) @ (v > -1),
         jnp.where(v > 0, a, k), jnp.select(list(v > 0), [1.0, 2.0, 3.0], a), lax.select_n(k % 3, a,
         -a, v[0])""",
     "reductions": """
@@ -97,7 +100,14 @@ def arguments(count=150, dtype=float):
 
 def compiled(function, arrays, batched):
     examples = [a[0] if many else a for a, many in zip(arrays, batched, strict=True)]
-    return Loop(traced_for_one_loop(function, *examples), batched)
+    program, tree = trace("test", function, *examples)
+    loop = Loop(program, batched)
+
+    def call(*arrays):
+        results, suspect = loop(*arrays)
+        return tree.unflatten(results), suspect
+
+    return call
 
 
 def assert_same(found, expected, rtol=1e-13):
@@ -115,8 +125,8 @@ def test_primitives_give_what_xla_gives_with_its_nans_and_infinities(name, monke
     )  # so that some scans stay loops
     function, arrays = function_of(EXPRESSIONS[name]), arguments()
     expected = jax.tree.map(np.asarray, jax.jit(jax.vmap(function))(*arrays))
-    traced = traced_for_one_loop(function, *(array[0] for array in arrays))
-    assert_same(Loop(traced, [True] * 3)(*arrays)[0], expected)
+    traced = trace("test", function, *(array[0] for array in arrays))
+    assert_same(Loop(traced[0], [True] * 3)(*arrays)[0], expected)
     for row in range(3 if name == "control" else 25):
         with np.errstate(all="ignore"):
             found = OnHost().call(traced[0], *(array[row] for array in arrays))
@@ -154,12 +164,12 @@ def test_any_length_and_stride_and_the_flag_of_nan():
 
 def test_a_loop_that_no_state_affects_is_run_once():
     arrays = np.float64(5.0), np.arange(9.0)
-    traced = traced_for_one_loop(lambda a, b: halvings(a)[1] * b, 5.0, 1.0)
+    traced = trace("test", lambda a, b: halvings(a)[1] * b, 5.0, 1.0)
     scalars = Scalars()
     text = Emitter(scalars.graph, 4, [1, 1]).text(scalars.results(traced[0], [False, True]))
     assert "loop" not in text.partition("group:")[2].partition("ret ")[0]
     assert_array_equal(
-        Loop(traced, [False, True])(*arrays)[0], math.ceil(math.log2(500)) * arrays[1]
+        Loop(traced[0], [False, True])(*arrays)[0][0], math.ceil(math.log2(500)) * arrays[1]
     )
 
 
@@ -187,7 +197,7 @@ def test_threads_share_a_loop():
     ],
 )
 def test_the_text_compiles_for_other_processors(triple, cpu, lanes, instruction):
-    binding = loop._host()[0]
+    binding = machine_code.host().llvm
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
     try:
@@ -195,7 +205,7 @@ def test_the_text_compiles_for_other_processors(triple, cpu, lanes, instruction)
     except RuntimeError:
         pytest.skip(f"this llvmlite has no back end for {triple}")
     function = function_of("jnp.log(v) * a, v[k], halvings(a), a.astype(int), jnp.sin(a)")
-    scalars, (traced, _) = Scalars(), traced_for_one_loop(function, *(a[0] for a in arguments()))
+    scalars, (traced, _) = Scalars(), trace("test", function, *(a[0] for a in arguments()))
     text = Emitter(scalars.graph, lanes, [1, 3, 1]).text(scalars.results(traced, [True] * 3))
     machine = target.create_target_machine(cpu, opt=1)
     assert instruction in machine.emit_assembly(binding.parse_assembly(text))

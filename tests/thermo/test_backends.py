@@ -1,4 +1,4 @@
-"""The one loop and XLA give the same numbers, NaN, infinities and errors."""
+"""The LLVM back end and XLA give the same numbers, NaN, infinities and errors."""
 
 import logging
 import time

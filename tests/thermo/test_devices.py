@@ -85,6 +85,46 @@ def test_two_hosts_of_two_devices(tmp_path):
         assert_as_on_one_device(found)
 
 
+@pytest.mark.parametrize("shape", [(3,), (5, 7), (2, 9000)])
+def test_on_a_gpu_no_batch_passes_through_the_host(shape, monkeypatch):
+    def results():
+        state = bhs.State(MODEL, eta=eta, x=[0.5, 0.5])
+        solved = bhs.State(MODEL, pressure=state.pressure(), x=[0.5, 0.5])
+        return [state.residual_chemical_potential(), solved.density]
+
+    def watched(function):
+        def convert(array, *more, **options):
+            assert not (isinstance(array, jax.Array) and array.size > 2), function
+            return function(array, *more, **options)
+
+        return convert
+
+    eta = jax.device_put(np.random.default_rng(0).uniform(0, 0.5, shape))
+    expected, gpu = results(), mock.Mock(platform="gpu", process_index=0)
+    with monkeypatch.context() as patch:
+        patch.setattr(devices, "active_devices", lambda: (gpu,))
+        for name in ("array", "asarray", "ascontiguousarray", "broadcast_to", "concatenate"):
+            patch.setattr(np, name, watched(getattr(np, name)))
+        found = results()
+    for own, right in zip(found, expected, strict=True):
+        assert_allclose(own, right, 1e-12)
+
+
+def test_shard_map_and_an_export_for_any_length_take_a_solver():
+    def pressure(epsilon, temperature):
+        return bhs.saturation(bhs.PCSAFT(1.0, 3.7039, epsilon), temperature).pressure
+
+    temperatures, rows = np.array([120.0, 150.0, 400.0]), jax.P("rows")
+    expected = jax.jit(pressure)(150.0, temperatures)
+    mesh = jax.sharding.Mesh(jax.devices()[:1], ("rows",))
+    shared_out = jax.shard_map(pressure, mesh=mesh, in_specs=(jax.P(), rows), out_specs=rows)
+    assert_allclose(jax.jit(shared_out)(150.0, temperatures), expected, 1e-12)
+    any_length = jax.ShapeDtypeStruct(jax.export.symbolic_shape("n"), float)
+    exported = jax.export.export(jax.jit(jax.vmap(pressure, (None, 0))))(150.0, any_length)
+    assert "bhs_jax_loop" not in exported.mlir_module()
+    assert_allclose(exported.call(150.0, temperatures), expected, 1e-12)
+
+
 def properties(values):
     state = bhs.State(MODEL, pressure=values, x=[0.5, 0.5])
     series = bhs.virial_coefficients(MODEL, 4, [0.5, 0.5], values)
@@ -107,4 +147,4 @@ def test_it_lowers_for_cuda_without_a_host_callback(function):
     exported = jax.export.export(jax.jit(function), platforms=["cuda"])(np.ones(100))
     text = re.sub(r"(?m)^#loc.*", "", exported.mlir_module())
     assert "stablehlo.while" in text
-    assert not re.search("callback|infeed|outfeed|lapack", text)
+    assert not re.search("bhs_jax_loop|callback|infeed|outfeed|lapack", text)

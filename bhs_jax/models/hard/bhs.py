@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Scalar
 
 from bhs_jax._base import checks, messages
 from bhs_jax._compile.eager import interpreted
-from bhs_jax._compile.unrolling import LONGEST_AXIS, take
+from bhs_jax._numerics.indexing import take
 from bhs_jax.geometry.equivalent import DEFAULT_RULE, RULES, SIZES, equivalent_tangent
 from bhs_jax.geometry.fused import outer_shape
 from bhs_jax.geometry.tangent import summed_volume
@@ -25,10 +25,11 @@ from bhs_jax.models.hard.sphere_mixture import SphereModel, SphereSums, reduced_
 from bhs_jax.molecules.molecule import Molecule, as_molecules, remembered
 
 _TRIED_ETAS, _FAR_OFF = (0.15, 0.3, 0.4), 0.05
+_MOST_UNMERGED = 8  # diameters; beyond them, equal bonds are merged
 _NEARLY_ROUND = 1.6  # S³/36πV², below which no fluid of the bank is that far off
 
 
-class _TangentMolecules(SphereModel):
+class TangentMolecules(SphereModel):
     """Eq. 30 of Amos and Jackson, with one entry for each kind of bond:
 
     a = Σ x_i N_i a_BMCSL - Σ x_i Σ_(bonds jk of i) ln g_jk
@@ -102,17 +103,17 @@ class BHS(ReducibleModel):
     ) -> Scalar:
         return self._reduced().contact_value(temperature, density, x, first, second)
 
-    def _reduced(self) -> _TangentMolecules:
+    def _reduced(self) -> TangentMolecules:
         return _reduce(self.molecules, self.rule, self.size)
 
 
-def _reduce(molecules: Sequence[Molecule], rule: str, size: str) -> _TangentMolecules:
+def _reduce(molecules: Sequence[Molecule], rule: str, size: str) -> TangentMolecules:
     tangent = [
         molecule if molecule._tangent else equivalent_tangent(molecule, rule, size=size)
         for molecule in molecules
     ]
     sums, reduced, counts = zip(*map(_spheres_and_bonds, tangent), strict=True)
-    return _TangentMolecules(
+    return TangentMolecules(
         **_joined(sums, reduced, counts),
         real_volumes=None if size == "volume" else jnp.stack([*map(_volume, molecules)]),
         bond_owners=tuple(i for i, kinds in enumerate(counts) for _ in range(len(kinds))),
@@ -164,7 +165,7 @@ def _volume(molecule: Molecule) -> Scalar:
 def _spheres_and_bonds(molecule: Molecule) -> tuple[Array, Array, Array]:
     """The sums over the spheres, then the reduced diameter and the number of each kind of bond."""
     sizes, kinds = molecule._sizes, np.array(molecule._kinds)
-    if len(sizes) > LONGEST_AXIS and not checks.is_traced(sizes):
+    if len(sizes) > _MOST_UNMERGED and not checks.is_traced(sizes):
         # Only in a large molecule, since new diameters that merge differently compile anew.
         distinct, merged = np.unique(sizes, return_inverse=True)
         sizes, kinds = jnp.asarray(distinct), merged[kinds]

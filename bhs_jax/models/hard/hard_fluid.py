@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Scalar
 from bhs_jax._base import FilePath, Numbers, checks, messages
 from bhs_jax._compile.batching import map_states
 from bhs_jax._compile.eager import interpreted
-from bhs_jax._compile.structure import STATES_AT_ONCE, Prepared, take_apart
+from bhs_jax._compile.structure import Prepared, take_apart
 from bhs_jax.geometry.body import Body, spherocylinder_sizes
 from bhs_jax.geometry.descriptors import Described, describe
 from bhs_jax.models.base import Fractions, Model, PerComponent, ReducibleModel, mean
@@ -137,8 +137,7 @@ class HardFluid(ReducibleModel):
 
     def _uncertainty(self, eta: Any, x: Any) -> Array:
         model = _calibrated(self._training, [*map(describe, self.molecules)])
-        traced = checks.is_traced(model)
-        ready = Prepared(*take_apart(model), self.n_components, traced, True, STATES_AT_ONCE)
+        ready = Prepared(*take_apart(model), self.n_components)
         found = map_states(Calibrated.uncertainty, ready, [eta], x.astype(eta.dtype))
         if not checks.is_traced(found) and np.any(np.asarray(found) > _DOUBTFUL):
             messages.warn(

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Scalar
 
 from bhs_jax import units
 from bhs_jax._base import checks
-from bhs_jax._compile.unrolling import take
+from bhs_jax._numerics.indexing import take
 from bhs_jax._numerics.polynomials import horner
 from bhs_jax._numerics.roots import safe_sqrt
 from bhs_jax.models.base import Fractions, Parts, PerComponent

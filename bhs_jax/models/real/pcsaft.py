@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from bhs_jax._base import FilePath, Numbers, checks
-from bhs_jax._compile.unrolling import take
+from bhs_jax._numerics.indexing import take
 from bhs_jax._numerics.polynomials import horner
 from bhs_jax._numerics.roots import safe_sqrt
 from bhs_jax.models.association import Association, Sites, check_groups
@@ -121,14 +121,18 @@ class PCSAFT(OnSpheres):
     def molecular_volumes(self, temperature: Scalar) -> PerComponent:
         return SphereSums.of_equal_spheres(self.segments, self._diameters(temperature)).volume
 
+    def _largest_volumes(self, temperature: Scalar) -> PerComponent:
+        return SphereSums.of_equal_spheres(self.segments, self.sigma).volume
+
     def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
         if self._has_terms():
             return self._with_terms().helmholtz_parts(temperature, density, x)
         spheres = self._spheres(temperature, density, x)
         eta, m = spheres.eta, spheres.count
         first, second = self._pair_sums(x)
-        first *= 2 * _integral(_FIRST_ORDER, eta, m)
-        second *= m * _compressibility(eta, m) * _integral(_SECOND_ORDER, eta, m)
+        first_integral, second_integral = _integrals(eta, m)
+        first *= 2 * first_integral
+        second *= m * _compressibility(eta, m) * second_integral
         dispersion = -math.pi * density * (first + second / temperature) / temperature
         chains = spheres.chain_parts(x, self.segments, self._diameters(temperature))
         return chains | {"dispersion": dispersion}
@@ -169,6 +173,9 @@ class _WithTerms(ExtendedModel):
     sites: Sites | None
     poles: Poles
 
+    def _largest_volumes(self, temperature: Scalar) -> PerComponent:
+        return self.model._largest_volumes(temperature)
+
     def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
         plain, eta = self.model, self.packing_fraction(temperature, density, x)
         parts = plain.helmholtz_parts(temperature, density, x)
@@ -191,10 +198,12 @@ class _WithTerms(ExtendedModel):
         return *state, take(plain.sigma, owners), plain._spheres(*state).contact_value(reduced)
 
 
-def _integral(constants: Sequence[Sequence[float]], eta: Scalar, m: Scalar) -> Scalar:
+def _integrals(eta: Scalar, m: Scalar) -> tuple[Scalar, ...]:
+    """I1 and I2. Taken together they are fewer operations to trace and compile."""
+    plain, of_bonds, of_pairs = np.array([_FIRST_ORDER, _SECOND_ORDER], eta.dtype).T
     bonds = (m - 1) / m
-    bond_pairs = bonds * (m - 2) / m
-    return horner([c0 + bonds * c1 + bond_pairs * c2 for c0, c1, c2 in constants], eta)
+    coefficients = plain + bonds * of_bonds + (bonds * (m - 2) / m) * of_pairs
+    return jnp.unstack(horner(jnp.unstack(coefficients), eta))
 
 
 def _compressibility(eta: Scalar, m: Scalar) -> Scalar:

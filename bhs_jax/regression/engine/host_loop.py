@@ -1,25 +1,23 @@
-"""The search driven from Python, with its rows and its steps each in one loop on the CPU.
+"""The search driven from Python, for a few parameters on one CPU.
 
 XLA would compile the model, its solver and the optimizer as one program, for tens of seconds.
 Here the optimizer's step is compiled apart, and serves every fit of as many parameters.
 """
 
 import functools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from bhs_jax._base.progress import announced
-from bhs_jax._compile import backends
-from bhs_jax._compile.eager import interpreted
-from bhs_jax._compile.loop import Loop
+from bhs_jax._compile import devices
+from bhs_jax._compile.cache import cached
+from bhs_jax._compile.eager import interpreted, over_rows
 from bhs_jax._compile.recipes import Recipe
-from bhs_jax._compile.staging import traced_for_one_loop
-from bhs_jax._compile.structure import STATES_AT_ONCE
+from bhs_jax._compile.walker import STATES_AT_ONCE
 from bhs_jax._numerics.linear import with_slopes
-from bhs_jax.models.base import block_size
 from bhs_jax.regression.engine import descent
 from bhs_jax.regression.engine.descent import Search
 from bhs_jax.regression.engine.objective import Method, Rows, Shared, summed
@@ -30,20 +28,26 @@ _MOST_RECIPES, _FEW_ROWS = 16, 256
 _LONGEST_RECIPE = 1000  # primitives; the geometry of three spheres or more is longer
 
 
-def serves(method: Method, vectors: np.ndarray, cases: Any, inputs: Any) -> bool:
-    """Whether this search can be made here. If so its loops have been compiled."""
+class _Part(NamedTuple):
+    """The rows of a block that one recipe serves."""
+
+    predict: Callable[..., Any]
+    rows: np.ndarray
+    needs: np.ndarray  # of the recipe, for each row or for all
+    conditions: np.ndarray
+
+
+def serves(method: Method, vectors: np.ndarray) -> bool:
     recipes = [recipe for block in method.blocks for recipe in block.recipes]
-    if (
-        backends.why_xla()
-        or method.optimizer is not None
-        or vectors.shape[-1] > FEW
-        or len(recipes) > _MOST_RECIPES
-        or any(recipe.length > _LONGEST_RECIPE for recipe in recipes)
-    ):
-        return False
-    with announced("Compiling the fit"):
-        parts = (_parts(*each, vectors) for each in zip(method.blocks, cases, inputs, strict=True))
-        return all(isinstance(part[0], Loop) for own in parts for part in own)
+    return (
+        devices.on_cpu()
+        and len(devices.active_devices()) == 1
+        and method.optimizer is None
+        and vectors.shape[-1] <= FEW
+        and len(recipes) <= _MOST_RECIPES
+        and all(recipe.length <= _LONGEST_RECIPE for recipe in recipes)
+        and all(block.block_size >= STATES_AT_ONCE for block in method.blocks)
+    )
 
 
 def stretches(
@@ -54,20 +58,20 @@ def stretches(
     rows, dtype = jax.tree.map(np.asarray, rows), jax.dtypes.canonicalize_dtype(float)
     search = jax.tree.map(np.asarray, _begin(starts.astype(dtype), stage))
     blocks = [
-        (_parts(block, cases, inputs, starts), observed.shape)
+        (_parts(block, cases, inputs), observed.shape)
         for block, cases, inputs, observed in zip(
             method.blocks, shared.cases, rows.inputs, rows.observed, strict=True
         )
     ]
-    step = None
+    first, many = True, starts.ndim > 1
     while np.any(search.stage != descent.DONE):
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), announced("Compiling the fit", first):
             trial = descent.trial_of(np, search, shared.bounds).astype(dtype)
             details = [_predict(*block, trial) for block in blocks]
             sums, _ = summed(np, method.loss, details, shared.loss_scale, rows, weights)
-        leaves, tree = jax.tree.flatten((search, trial, sums, shared.bounds, np.array(most_steps)))
-        step = step or _step(tree, *_described(leaves, starts.ndim > 1, len(shared.bounds) + 1))
-        search, _ = step(*leaves)
+            arguments = search, trial, sums, shared.bounds, np.array(most_steps)
+            search = over_rows(descent.after, (many, many, many, False, False), *arguments)
+        first = False
         yield search, details
 
 
@@ -77,72 +81,38 @@ def _begin(vectors: Any, stage: int) -> Search:
     return jax.vmap(start)(vectors) if vectors.ndim == 2 else start(vectors)
 
 
-def _described(leaves: list[Any], many: bool, shared: int) -> tuple[Any, ...]:
-    """One search's shapes, and which leaves are batched: with `many`, all but the last few."""
-    batched = (many,) * (len(leaves) - shared) + (False,) * shared
-    shapes = (_like(leaf, own) for leaf, own in zip(leaves, batched, strict=True))
-    return tuple(shapes), batched
-
-
-def _like(array: Any, batched: bool) -> Any:
-    return jax.ShapeDtypeStruct(array.shape[batched:], jax.dtypes.canonicalize_dtype(array.dtype))
-
-
-@functools.lru_cache(maxsize=64)
-def _step(tree: Any, shapes: tuple[Any, ...], batched: tuple[bool, ...]) -> Loop:
-    return Loop(traced_for_one_loop(descent.after, *jax.tree.unflatten(tree, shapes)), batched)
-
-
-def _parts(block: Block, cases: Any, inputs: Inputs, vectors: np.ndarray) -> list[tuple[Any, ...]]:
-    """For each recipe: its loop, its rows, and the numbers of those rows."""
+def _parts(block: Block, cases: Any, inputs: Inputs) -> list[_Part]:
     parts, first, case = [], 0, np.asarray(inputs.case)
     for recipe, table in zip(block.recipes, cases, strict=True):
         rows = np.flatnonzero((case >= first) & (case < first + len(table)))
         needs = table[case[rows] - first] if len(table) > 1 else table[0]
-        arrays = vectors, needs, np.asarray(inputs.conditions)[rows]
-        batched = vectors.ndim > 1, len(table) > 1, True
-        shapes, few = (
-            tuple(map(_like, arrays, batched)),
-            vectors.ndim == 1 and len(rows) <= _FEW_ROWS,
-        )
-        parts.append(
-            (
-                _row_loop(block.observable, block.structure, recipe, shapes, batched, few),
-                rows,
-                *arrays[1:],
-            )
-        )
+        predict = _of_one_row(block.observable, block.structure, recipe)
+        parts.append(_Part(predict, rows, needs, np.asarray(inputs.conditions)[rows]))
         first += len(table)
     return parts
 
 
-@functools.lru_cache(maxsize=256)
-def _row_loop(
-    observable: Any, structure: Any, recipe: Recipe, shapes: Any, batched: Any, few: bool
-) -> Any:
-    if block_size(structure.model([np.zeros(())] * len(structure.constants))) < STATES_AT_ONCE:
-        return None
-
-    def row(vector: Any, needs: Any, conditions: Any) -> Any:
+@cached(256)
+def _of_one_row(observable: Any, structure: Any, recipe: Recipe) -> Callable[..., Any]:
+    def predictions(vector: Any, needs: Any, conditions: Any) -> Any:
         def predicted(parameters: Any) -> Any:
             return observable(structure.model(recipe.of_case(parameters, needs)), conditions)
 
         return with_slopes(predicted, vector)
 
-    return backends.loop_or_reason(
-        lambda: traced_for_one_loop(row, *shapes), batched, "The fit", few
-    )
+    return predictions
 
 
-def _predict(parts: list[tuple[Any, ...]], shape: tuple[int, int], trial: Any) -> tuple[Any, Any]:
+def _predict(parts: list[_Part], shape: tuple[int, int], trial: Any) -> tuple[Any, Any]:
     """A block's predictions and their slopes, laid out as `predictor.predict` has them."""
     *batch, size = trial.shape
     values = np.empty((*batch, *shape), trial.dtype)
     slopes = np.empty((*batch, size, *shape), trial.dtype)
-    for loop, rows, *arrays in parts:
+    for predict, rows, *arrays in parts:
         vectors = np.repeat(trial, len(rows), axis=0) if batch else trial
         arrays = [np.tile(a, (*batch, 1)) if batch and a.ndim > 1 else a for a in arrays]
-        (found, along), _ = loop(vectors, *arrays)
+        batched, few = (bool(batch), arrays[0].ndim > 1, True), not batch and len(rows) <= _FEW_ROWS
+        found, along = over_rows(predict, batched, vectors, *arrays, few=few)
         values[..., rows, :] = found.reshape(*batch, len(rows), -1)
         slopes[..., rows, :] = np.moveaxis(along.reshape(*batch, len(rows), -1, size), -1, -3)
     return values, slopes

@@ -11,9 +11,10 @@ import numpy as np
 from jaxtyping import Array
 
 from bhs_jax._compile import devices
+from bhs_jax._compile.batching import map_states
 from bhs_jax._compile.recipes import Recipe, run_together
 from bhs_jax._compile.staging import full_precision
-from bhs_jax._compile.structure import Structure
+from bhs_jax._compile.structure import Prepared, Structure
 from bhs_jax._numerics.linear import with_slopes
 from bhs_jax.models.base import block_size
 from bhs_jax.regression.engine.tracing import Group, padded_length, trace_rows
@@ -40,16 +41,19 @@ class Block:
     structure: Structure
     recipes: tuple[Recipe, ...]
 
+    @property
+    def block_size(self) -> int:
+        return block_size(self.structure.model([np.zeros(())] * len(self.structure.constants)))
+
     def __call__(self, numbers: Sequence[Array], inputs: Inputs) -> Array:
         """Predictions, rows by quantities, from the numbers of each case's model."""
 
-        def model(case: Any) -> Any:
-            return self.structure.model(tuple(n[case if len(n) > 1 else 0] for n in numbers))
-
         def one_row(row: Inputs) -> Array:
-            return self.observable(model(row.case), row.conditions)
+            own = tuple(n[row.case if len(n) > 1 else 0] for n in numbers)
+            model = Prepared(self.structure, own, len(row.conditions), block_size=self.block_size)
+            return map_states(self.observable, model, [], row.conditions)
 
-        most = min(_MOST_ROWS_AT_ONCE, block_size(model(0)))
+        most = min(_MOST_ROWS_AT_ONCE, self.block_size)
         if len(inputs.case) <= most:
             return jax.vmap(one_row)(inputs)
         # Even blocks bound the memory, and leave no remainder to be compiled on its own.

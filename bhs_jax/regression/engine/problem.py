@@ -221,7 +221,7 @@ class Problem:
 
     def _stretches(self, starts: Any, weights: Any, scales: Scales, stage: int = LEADING) -> Any:
         data = (*self.arrays(scales), self.predictor.to_blocks(weights))
-        on_host = host_loop.serves(self.method, starts, self.predictor.cases, self.predictor.inputs)
+        on_host = host_loop.serves(self.method, starts)
         return (host_loop if on_host else compiled_loop).stretches(
             self.method, starts, data, self.most_steps, stage
         )

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from bhs_jax._compile.batching import Kernel
-from bhs_jax._compile.staging import computed_once, for_one_loop
+from bhs_jax._compile.staging import stored
 from bhs_jax._numerics.linear import with_slopes
 from bhs_jax._numerics.roots import deferred_root, select
 from bhs_jax.models.base import Fractions, Model
@@ -88,16 +88,8 @@ def _equations(
 ) -> tuple[Array, Array]:
     """The residuals, of which the first sets ln P or ln T to `goal`; and P of each phase."""
     temperature, densities, fractions = _phases(model, unknowns, z, bubble)
-
-    if for_one_loop():  # vmap would compile less under XLA, but takes longer to trace
-        each = [
-            properties.potentials(model, temperature, *phase)
-            for phase in zip(densities, fractions, strict=True)
-        ]
-        (liquid, vapor), pressures = map(jnp.stack, zip(*each, strict=True))
-    else:
-        both = jax.vmap(partial(properties.potentials, model, temperature))
-        (liquid, vapor), pressures = both(densities, fractions)
+    both = jax.vmap(partial(properties.potentials, model, temperature))
+    (liquid, vapor), pressures = both(densities, fractions)
     ln_k = unknowns[3:]
     scalars = [
         jnp.log(jnp.where(isobaric, pressures[1], temperature)) - goal,
@@ -196,7 +188,7 @@ def _linearize(
     model: Model, unknowns: Array, z: Fractions, bubble: Array, goal: Scalar, isobaric: Array | bool
 ) -> Linearized:
     derivatives = partial(with_slopes, lambda at: _equations(model, at, z, bubble, goal, isobaric))
-    (residual, pressures), (jacobian, pressure_slopes) = computed_once(derivatives, unknowns)
+    (residual, pressures), (jacobian, pressure_slopes) = stored(derivatives)(unknowns)
     # The liquid is the more closely packed phase; the vapor may have more molecules in a volume.
     gap = unknowns[1] - unknowns[2]
     stable = (pressure_slopes[0, 1] > 0) & (pressure_slopes[1, 2] > 0)

@@ -1,5 +1,6 @@
 """Bubble and dew points: where a mixture starts to form a second phase."""
 
+import dataclasses
 from typing import Any, NoReturn
 
 import jax
@@ -7,7 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from bhs_jax._base import Numbers, checks
-from bhs_jax._compile.batching import solve_states
+from bhs_jax._compile.batching import map_states
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import conditions
 from bhs_jax.thermo.equilibria import results
@@ -93,7 +94,7 @@ def _equilibrium(
     scalars = [value, np.asarray(bubble, z.dtype)]
     if near is not None:
         scalars += list(_nearest(model, given, value, z, near, bubble))
-    pressure, temperature, *phases = solve_states(boundary_kernel(given), ready, scalars, z)
+    pressure, temperature, *phases = map_states(boundary_kernel(given), ready, scalars, z)
     if conditions.must_explain(strict, pressure):
         _explain(model, given, value, z, pressure, bubble)
     liquid, vapor = (
@@ -110,7 +111,8 @@ def _nearest(model: Model, given: str, value: Any, z: Any, near: Any, bubble: bo
         raise ValueError(
             "near= needs plain numbers: it works under grad, but not under jit or vmap"
         )
-    ready, near = prepare(model).with_numbers(held), np.asarray(checks.at_least("near", near, 0))
+    ready = dataclasses.replace(prepare(model), numbers=held)
+    near = np.asarray(checks.at_least("near", near, 0))
     conditions.check_shapes(ready, z, near=near, **{given: value})
     checks.positive(given, value)
     checks.mole_fractions("x" if bubble else "y", z)

@@ -3,12 +3,12 @@
 from typing import Any, NoReturn
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
 from bhs_jax._base import Numbers, checks
-from bhs_jax._compile.batching import solve_states
+from bhs_jax._compile.batching import map_states
+from bhs_jax._compile.devices import array_module
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import conditions, totals
 from bhs_jax.thermo.equilibria import results
@@ -71,12 +71,12 @@ def flash(
     value, pressure, z = conditions.checked_arrays(
         ready, z, "z", **{given: value}, pressure=pressure
     )
-    count, two_liquids, share, found, *phases = solve_states(
+    count, two_liquids, share, found, *phases = map_states(
         flash_kernel(given), ready, [value, pressure], z
     )
     if conditions.must_explain(strict, share):
         _explain(given, value, pressure, z, share, count)
-    xp: Any = jnp if checks.is_traced(share) else np  # which needs no compiling
+    xp = array_module(share)
     two_liquids = xp.asarray(two_liquids) > 0
     pressures, count, two_liquids = (
         jax.device_put(xp.broadcast_to(array, share.shape).astype(dtype))

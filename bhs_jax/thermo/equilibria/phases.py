@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from bhs_jax._compile.staging import computed_once
+from bhs_jax._compile.staging import stored
 from bhs_jax._numerics.linear import with_slopes
 from bhs_jax.models.base import Fractions, Model, PerComponent
 from bhs_jax.thermo import properties
@@ -47,9 +47,7 @@ def phase_near(feed: Feed, ln_k: PerComponent, eta: Scalar) -> tuple[Phase, Frac
     volume = properties.mean_volume(model, t, x)
     eta = _root_near(isotherm_of(model, t, x, volume), feed.pressure * volume / t, eta)
     density = eta / volume
-    mu, slopes = computed_once(
-        lambda rho: with_slopes(jax.grad(properties.energy_of_amounts(model, t, rho)), x), density
-    )
+    mu, slopes = stored(with_slopes)(jax.grad(properties.energy_of_amounts(model, t, density)), x)
     push = 1 + jnp.sum(slopes * x[None], axis=1)  # ∂(P/ρkT)/∂N
     response = slopes + 1 - push[:, None] * (push / jnp.sum(x * push))[None]
     return Phase(ln_k, eta, density, mu + jnp.log(density)), x, response

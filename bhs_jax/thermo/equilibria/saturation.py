@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Scalar
 
 from bhs_jax._base import Numbers, checks
-from bhs_jax._compile.batching import solve_states
-from bhs_jax._compile.structure import STATES_AT_ONCE
+from bhs_jax._compile.batching import map_states
+from bhs_jax._compile.staging import traced_once
 from bhs_jax._numerics.roots import deferred_root
 from bhs_jax._numerics.searches import enclose, nearer, root_tolerance
-from bhs_jax.models.base import Fractions, Model, PerComponent, as_model, block_size
+from bhs_jax.models.base import Fractions, Model, PerComponent, as_model
 from bhs_jax.thermo import conditions, properties
 from bhs_jax.thermo.equilibria import results
 from bhs_jax.thermo.equilibria.critical import (
@@ -46,12 +46,17 @@ class Saturation(results.Result):
     @property
     def heat_of_vaporization(self) -> PerState:
         """H of the vapor less H of the liquid, in energy per molecule."""
-        return self.temperature * (self.vapor.residual_enthalpy() - self.liquid.residual_enthalpy())
+        return self.vapor._evaluate(_enthalpy) - self.liquid._evaluate(_enthalpy)
 
     @property
     def converged(self) -> Bool[Array, "*batch"]:
         """For each temperature, whether two distinct phases were found."""
         return ~jnp.isnan(self.pressure)
+
+
+def _enthalpy(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    """Outside the kernel, a failed state's NaN would reach the gradient by the temperature."""
+    return t * properties.enthalpy(model, t, rho, x)
 
 
 class Coexistence(NamedTuple):
@@ -86,11 +91,11 @@ def saturation(
     given, value = conditions.the_one_of(temperature=temperature, pressure=pressure)
     value, x = conditions.state_arrays(**{given: value}, x=[1.0])
     if given == "temperature":
-        t, (p, liquid, vapor) = value, solve_states(_saturation, ready, [value], x)
+        t, (p, liquid, vapor) = value, map_states(_saturation, ready, [value], x)
         if conditions.must_explain(strict, p):
             _explain(model, t, p, paired=vapor_model is not None)
     else:
-        t, (p, liquid, vapor) = solve_states(_boiling_point, ready, [value], x)
+        t, (p, liquid, vapor) = map_states(_boiling_point, ready, [value], x)
         if conditions.must_explain(strict, p):
             _explain_boiling(model, value, p)
     vapor_model = model if vapor_model is None else vapor_model
@@ -194,8 +199,12 @@ def _explain(model: Model, temperature: Any, pressure: Array, paired: bool) -> N
 @eqx.filter_custom_jvp
 def coexistence(model: Model, vapor_model: Model | None, kt: Scalar, x: Fractions) -> Coexistence:
     """The common tangent at fixed x, differentiable to every order, or NaN if there is none."""
-    found = common_tangent(model, vapor_model, kt, x)
+    found = traced_once(_tangent_of_pair, (model, vapor_model), kt, x, mend=False)
     return Coexistence(*(jnp.where(found.pressure > 0, value, jnp.nan) for value in found))
+
+
+def _tangent_of_pair(models: tuple[Model, Model | None], kt: Scalar, x: Fractions) -> Coexistence:
+    return common_tangent(*models, kt, x)
 
 
 @coexistence.def_jvp
@@ -247,9 +256,7 @@ def common_tangent(
     def both(liquid: Scalar, vapor: Scalar) -> tuple[Point, Point]:
         if other is not None:
             return isotherm(liquid), other(vapor)
-        if block_size(model) >= STATES_AT_ONCE:
-            return isotherm(liquid), isotherm(vapor)
-        pair = jax.vmap(isotherm)(jnp.stack([liquid, vapor]))  # a large model is compiled once
+        pair = jax.vmap(isotherm)(jnp.stack([liquid, vapor]))  # so that it is compiled once
         return Point(*(field[0] for field in pair)), Point(*(field[1] for field in pair))
 
     def step(search: _Search) -> _Search:

@@ -1,10 +1,11 @@
 """The size of a molecule from its heat of vaporization."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
 from bhs_jax._base import Numbers, checks
+from bhs_jax._compile.batching import map_states
+from bhs_jax._compile.structure import Prepared, take_apart
 from bhs_jax._numerics.roots import bisect, implicit_root
 from bhs_jax.geometry.body import MEASURES, Body
 from bhs_jax.models.hard.hard_bodies import EQUATIONS, exact_mixing
@@ -59,7 +60,8 @@ def diameter_from_vaporization(
         given["epsilon"] = checks.positive("epsilon", epsilon)
     checks.broadcastable({name: value.shape for name, value in given.items()})
 
-    diameters = _diameters(*given.values())
+    *scalars, x = conditions.state_arrays(**given, x=[1.0])
+    diameters = map_states(_diameter, Prepared(*take_apart(None), 1), scalars, x)
     if conditions.must_explain(True, diameters):
         place = conditions.Failure(diameters).place("heat_of_vaporization", heat_of_vaporization)
         raise ValueError(
@@ -69,12 +71,8 @@ def diameter_from_vaporization(
     return diameters.astype(conditions.state_arrays(**measured)[0].dtype)
 
 
-@jax.jit
-def _diameters(*arrays: Array) -> Array:
-    return jnp.vectorize(_diameter)(*jnp.broadcast_arrays(*arrays))
-
-
 def _diameter(
+    _: None,
     radius: Scalar,
     surface: Scalar,
     volume: Scalar,
@@ -83,8 +81,9 @@ def _diameter(
     density: Scalar,
     heat: Scalar,
     virial_slope: Scalar,
-    epsilon: Scalar | None = None,
+    *rest: Array,
 ) -> Scalar:
+    *epsilon, _x = rest
     shape = exact_mixing(jnp.ones(1), radius[None], surface[None], volume[None])
     target = heat / temperature - jnp.log(density * temperature / pressure)
     target += pressure * virial_slope
@@ -95,4 +94,4 @@ def _diameter(
     eta = bisect(surplus, jnp.zeros_like(target), jnp.full_like(target, _DENSEST))
     eta = implicit_root(surplus, jnp.where((target > 0) & (eta < _DENSEST), eta, jnp.nan))
     diameter = jnp.cbrt(eta / (density * volume))
-    return diameter if epsilon is None else diameter / closest_approach(temperature / epsilon)[0]
+    return diameter / closest_approach(temperature / epsilon[0])[0] if epsilon else diameter
