@@ -43,6 +43,7 @@ from .models.real.kihara import Kihara as Kihara
 from .models.real.kihara_vapor import KiharaVapor as KiharaVapor
 from .models.real.kohler_fischer import KohlerFischer as KohlerFischer
 from .models.real.pcsaft import PCSAFT as PCSAFT
+from .models.stacking import stack_models as stack_models
 from .molecules.molecule import Molecule as Molecule
 from .regression.fit import fit as fit
 from .regression.parameters import Parameter as Parameter
