@@ -4,8 +4,11 @@ import importlib
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
+from traceback import walk_stack
+from types import FrameType
 from typing import Annotated, Any
 
 import typer
@@ -25,14 +28,37 @@ COMMANDS = (
     "simulate",
     "virial",
 )
-_INTERRUPTED = 130
+_INTERRUPTED, _SECONDS_TO_RETRY = 130, 0.01
 
 
 def main() -> None:
     # As an interrupt, termination too removes the files that are half written.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _interrupt)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+    sys.unraisablehook = _report_dropped
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     sys.exit(run(sys.argv[1:]))
+
+
+def _interrupt(_: int, frame: FrameType | None) -> None:
+    """Within an import it would come out as an ImportError, or be lost."""
+    if frame and any("importlib._bootstrap" in f.f_code.co_filename for f, _ in walk_stack(frame)):
+        return _interrupt_soon()
+    raise KeyboardInterrupt
+
+
+def _report_dropped(dropped: Any) -> None:
+    """Python drops an exception in a finalizer, or in JAX's callback of the garbage collector."""
+    if isinstance(dropped.exc_value, KeyboardInterrupt):
+        return _interrupt_soon()
+    return sys.__unraisablehook__(dropped)
+
+
+def _interrupt_soon() -> None:
+    retry = threading.Timer(_SECONDS_TO_RETRY, signal.raise_signal, [signal.SIGTERM])
+    retry.daemon = True
+    retry.start()
 
 
 def run(arguments: Sequence[str]) -> int:
