@@ -88,3 +88,5 @@ nav:
       - reference/fitting.md
       - reference/data.md
       - reference/simulation.md
+  - Inside:
+      - compiler.md

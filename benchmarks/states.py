@@ -104,6 +104,11 @@ def against_numba():
     )
     print_ratio("Z", plain / COUNT, "numba", theirs / COUNT)
     print_ratio("Z under jit", traced / COUNT, "numba", theirs / COUNT)
+    # A run of its own calls leaves each side's data in the cache, as far as they fit.
+    calls = ours, lambda: under_jit(MODEL, eta, x), lambda: z_by_hand(*arguments)
+    plain, traced, theirs = (seconds(call)[0] for call in calls)
+    print_ratio("Z, each in a run of its own", plain / COUNT, "numba", theirs / COUNT)
+    print_ratio("The same under jit", traced / COUNT, "numba", theirs / COUNT)
 
 
 def hard_fluid_against_bhs():
