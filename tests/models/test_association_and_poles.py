@@ -77,7 +77,7 @@ def test_site_fractions_solve_the_quadratic_of_two_unequal_kinds():
 @pytest.mark.slow
 def test_four_derivatives_of_the_solved_energy_equal_those_of_a_closed_form(density):
     def solved(rho):  # one kind of site, split in two, with a third that is absent
-        return mass_action.helmholtz(jnp.array([0.3, 0.7, 0.0]), jnp.full((3, 3), 5 * rho))
+        return mass_action.helmholtz(jnp.array([0.3, 0.7, 0.0]), jnp.full((3, 3), 5 * rho), False)
 
     def closed(rho):
         free = 2 / (1 + jnp.sqrt(1 + 20 * rho))
