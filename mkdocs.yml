@@ -59,6 +59,7 @@ nav:
       - how-to/fitting.md
       - how-to/data-files.md
       - how-to/simulation.md
+      - how-to/terms.md
       - how-to/own-model.md
       - how-to/train-hard-fluid.md
       - how-to/command.md
@@ -83,6 +84,7 @@ nav:
       - reference/molecules.md
       - reference/hard-models.md
       - reference/real-models.md
+      - reference/terms.md
       - reference/states.md
       - reference/equilibria.md
       - reference/fitting.md

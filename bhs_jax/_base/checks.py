@@ -161,3 +161,9 @@ def per_component(**values: Array | np.ndarray) -> tuple[Array, ...]:
             else jax.device_put(np.array(np.broadcast_to(value, shape)))
             for value in values.values()
         )
+
+
+def by_component(**values: Array | None) -> dict[str, Array | None]:
+    """The same by name. What is None stays so."""
+    given = {name: value for name, value in values.items() if value is not None}
+    return values | dict(zip(given, per_component(**given), strict=True))

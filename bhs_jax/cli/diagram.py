@@ -7,7 +7,7 @@ from typing import Any
 from bhs_jax.cli import options, values
 from bhs_jax.cli.display import UNITS, Display
 from bhs_jax.cli.options import FluidOptions, option
-from bhs_jax.report.terminal import print_json, print_table, printable
+from bhs_jax.report.terminal import print_json, printable
 
 _PRINTED_ROWS = 24
 _LANDMARKS = (
@@ -44,8 +44,6 @@ def diagram(
       bhs diagram --fluid water,hexane --temperature '80 °C' --out pxy.csv --units si
       bhs diagram --fluid methane,butane --set k_ij=0.02 --z 0.7,0.3 --plot envelope.png
     """
-    from bhs_jax.data.writer import write_data
-    from bhs_jax.plots.figures import figure_file
     from bhs_jax.studies.diagrams import binary_diagram, phase_envelope
 
     if sum(map(bool, (temperature, pressure, z))) != 1:
@@ -56,7 +54,7 @@ def diagram(
         for k, v in (("temperature", temperature), ("pressure", pressure), (level, limits))
         if v
     }
-    display = Display.of(spec.is_real, units, typed)
+    display = Display.of(spec, units, typed)
     given: Any = {
         name: values.numbers(f"--{name}", texts, name)
         for name, texts in typed.items()
@@ -70,23 +68,22 @@ def diagram(
         if z
         else binary_diagram(spec.build(), **{k: v[0] for k, v in given.items()}, limits=ends)
     )
-    found, table = dataclasses.replace(found, _units=display.printed), found.table()
+    found, table = dataclasses.replace(found, _units=display.printed, _guess=""), found.table()
     if plot:
-        with figure_file(plot, overwrite, (6.4, 4.8)) as figure:
-            found._draw(figure.subplots(), model.fluids)
+        found.plot(plot, overwrite=overwrite)
     if out:
-        write_data(table, out, overwrite=overwrite, _units=display.stored)
+        display.write(table, out, overwrite)
     if json:
         marks = {
             n: _stored(getattr(found, n), display, level, bool(z))
             for n in _LANDMARKS
             if hasattr(found, n)
         }
-        print_json({"model": spec.name, "components": model.fluids, **marks, **display.json(table)})
+        print_json({"model": spec.name, **marks, **display.json(table)})
         return
     rows = sorted({*range(0, table.n_rows, table.n_rows // _PRINTED_ROWS + 1), table.n_rows - 1})
-    title = f"{found._title(model.fluids)}: {len(rows)} of {table.n_rows} points"
-    print_table(display.printed.labelled(table._take(rows)), title)
+    title = f"{found._title()}: {len(rows)} of {table.n_rows} points"
+    display.print(table._take(rows), title)
     print(printable("\n".join(["", *found._landmarks()])))
 
 

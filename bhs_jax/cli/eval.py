@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,8 +13,8 @@ from bhs_jax.cli import options, values
 from bhs_jax.cli.display import UNITS, Display
 from bhs_jax.cli.options import FileOptions, ModelOptions, Texts, argument, option
 from bhs_jax.data.quantities import PROPERTIES, TOTALS, VARIABLES
-from bhs_jax.data.shown_units import Units
-from bhs_jax.report.terminal import note, print_json, print_table, progress_bar
+from bhs_jax.data.shown_units import numbered
+from bhs_jax.report.terminal import note, print_json, progress_bar
 
 _DEFAULT_PROPERTIES = ("eta", "density", "pressure", "Z", "a_res", "mu_res")
 _MOST_PRINTED = 10_000
@@ -45,6 +46,7 @@ def eval(
         None,
         "--property",
     ),
+    by_term: bool = options.flag("--by-term", "Split residual properties, as in s_res:dispersion."),
     units: str | None = UNITS,
     out: Path | None = options.OUT,
     overwrite: bool = options.OVERWRITE,
@@ -54,7 +56,9 @@ def eval(
 
     Residual properties are per molecule over kT. A real fluid's results are printed with their
     units; its files and JSON are in angstrom and kelvin, unless --units si.
-    hard-fluid adds `uncertainty`, the relative standard error of Z and of the pressure.
+    At a given pressure `phase` says which root was found; whether a mixture splits is for
+    `bhs flash` to say. hard-fluid adds `uncertainty`, the relative standard error of Z and of
+    the pressure.
     Rows of a file are streamed; a bad one is flagged in the column `status` and counted.
 
     \b
@@ -64,30 +68,35 @@ def eval(
       bhs eval back --fluid argon --temperature 100 --pressure '20 bar'
       bhs eval model.toml states.parquet --out results.parquet
     """
-    from bhs_jax.data.writer import write_data
-    from bhs_jax.studies.evaluation import evaluate_states, property_names
+    from bhs_jax.studies.evaluation import PHASE, evaluate_states, property_names
 
     spec, typed = model.spec(), values.combinations({"x": conditions.x}, **conditions.texts())
-    display = Display.of(spec.is_real, units, conditions.texts())
-    names = property_names(",".join(properties or _DEFAULT_PROPERTIES).split(","))
+    show = functools.partial(Display.of, spec, units, conditions.texts())
+    names = property_names(",".join(properties or _DEFAULT_PROPERTIES).split(","), by_term)
     if states is None:
         unused = {f"--{k.replace('_', '-')}": v for k, v in vars(layout).items()}
         messages.ignored("it is for a file of states", **unused, **{"--given": given})
+        display = show(spec.thermal or "temperature" in typed)
         columns = evaluate_states(spec, typed, names, phase)
         summary = {"rows": len(next(iter(columns.values()))), "bad_rows": 0}
         if out:
-            write_data(columns, out, overwrite=overwrite, _units=display.stored)
+            display.write(columns, out, overwrite)
     else:
         pieces = _file_states(states, layout, typed, spec, given, names, phase)
-        columns, summary = _consume(pieces, out, overwrite, display.stored)
+        first = next(pieces)
+        display = show("temperature" in first[0])
+        columns, summary = _consume(itertools.chain([first], pieces), out, overwrite, display)
     if json:
         print_json(
             {"model": spec.name, **summary, **({"out": str(out)} if out else display.json(columns))}
         )
     elif out:
         print(f"Wrote {summary['rows']:,} rows to {out}; {summary['bad_rows']:,} bad.")
+    elif len(phases := set(columns.get(PHASE, ()))) == 1:
+        del columns[PHASE]
+        display.print(columns, "; ".join(filter(None, (numbered(spec.names), *phases))))
     else:
-        print_table(display.printed.labelled(columns))
+        display.print(columns)
 
 
 def _file_states(
@@ -113,7 +122,10 @@ def _file_states(
 
 
 def _consume(
-    pieces: Iterator[tuple[dict[str, Any], float]], out: Path | None, overwrite: bool, units: Units
+    pieces: Iterator[tuple[dict[str, Any], float]],
+    out: Path | None,
+    overwrite: bool,
+    display: Display,
 ) -> tuple[dict[str, Any], dict[str, int]]:
     """Write the pieces or else gather them, and count their rows."""
     import numpy as np
@@ -124,7 +136,11 @@ def _consume(
     kept: list[dict[str, Any]] = []
     rows = bad = 0
     example = ""
-    writer = table_writer(out, overwrite, units) if out else contextlib.nullcontext(kept.append)
+    writer = (
+        table_writer(out, overwrite, display.stored, display.names)
+        if out
+        else contextlib.nullcontext(kept.append)
+    )
     with writer as write, progress_bar("Evaluating") as report:
         for columns, progress in pieces:
             *_, status = columns.values()

@@ -28,7 +28,7 @@ class _Freedom:
     fix: Texts = option("NAME[=VALUE]", "Hold one of the free numbers, such as coefficients.2.")
     bounds: Texts = option("NAME=LOW,HIGH", "Limits of a free parameter; one may be left empty.")
 
-    def of(self, spec: "ModelSpec", tables: list["Table"], names: list[str]) -> "SpecFit":
+    def of(self, spec: "ModelSpec", tables: list["Table"]) -> "SpecFit":
         from bhs_jax.studies.spec_fit import SpecFit
 
         held = values.settings("--fix", [item for item in self.fix or () if "=" in item])
@@ -37,7 +37,7 @@ class _Freedom:
             spec = spec.with_values({spec.path(k): v for k, v in held.items()})
         fixed = [*held, *_words([item for item in self.fix or () if "=" not in item])]
         bounds = {k: _limits(k, text) for k, text in values.pairs("--bounds", self.bounds).items()}
-        return SpecFit(spec, tables, _words(self.free), fixed, bounds, names)
+        return SpecFit(spec, tables, _words(self.free), fixed, bounds)
 
 
 @dataclasses.dataclass
@@ -107,8 +107,8 @@ def fit(
 
     The model's own values are the start; a pure real fluid that has none gets them from the data.
     Chain lengths and molecules that it lacks come from the columns m and molecule.
-    Without --free it frees what a model file's [fit] table lists, or else
-    a correction, or the model's usual parameters. A fit that fails writes nothing and exits with 1.
+    Without --free it frees what a model file's [fit] table lists, or else the added terms, or
+    the model's usual parameters. A fit that fails writes nothing and exits with 1.
 
     \b
     Examples:
@@ -129,10 +129,11 @@ def fit(
         check_samples(bootstrap)
     spec, settings = model.spec(), search.keywords()
     typed = {k: [v] for k, v in (("temperature", temperature), ("pressure", pressure)) if v}
-    Display.of(spec.is_real, None, typed)  # which warns of a pressure without a unit
     shared = values.combinations({}, **typed)
     tables = [_completed(reading.read(source, spec.molar_masses), shared) for source in data]
-    free, by = freedom.of(spec, tables, model.fluids), _words([cross_validate or ""])
+    free, by = freedom.of(spec, tables), _words([cross_validate or ""])
+    # It warns of a pressure without a unit, and refuses one with a unit and no temperature.
+    Display.of(free.start, None, typed, all("temperature" in table for table in tables))
     for table in free.tables:
         table.require(*(name for name in by if name != "data"))
     if search.starts == 1 and not bootstrap:

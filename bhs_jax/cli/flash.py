@@ -7,7 +7,7 @@ from typing import Any
 from bhs_jax.cli import options, values
 from bhs_jax.cli.display import UNITS, Display
 from bhs_jax.cli.options import FluidOptions, Texts, option
-from bhs_jax.report.terminal import note, print_json, print_table
+from bhs_jax.report.terminal import note, print_json
 
 
 @dataclasses.dataclass
@@ -43,15 +43,12 @@ def flash(
     """
     import numpy as np
 
-    from bhs_jax.data.writer import write_data
     from bhs_jax.plots.figures import figure_file
     from bhs_jax.studies.diagrams import phase_envelope
     from bhs_jax.studies.flash_table import SOLVED, flash_table
 
     spec, typed = model.spec(), vars(conditions)
-    display = Display.of(
-        spec.is_real, units, {name: typed[name] for name in ("temperature", "pressure")}
-    )
+    display = Display.of(spec, units, {name: typed[name] for name in ("temperature", "pressure")})
     if plot and len(z or ()) > 1:
         raise ValueError("--plot draws the envelope of one feed: give --z once")
     fluid = spec.build()
@@ -62,15 +59,15 @@ def flash(
         with figure_file(plot, overwrite) as figure:
             axes = figure.subplots()
             axes.plot(shown["temperature"], shown["pressure"], "ko", markersize=4, label="flashed")
-            dataclasses.replace(envelope, _units=display.printed)._draw(axes, model.fluids)
+            dataclasses.replace(envelope, _units=display.printed)._draw(axes)
             axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * shown["pressure"].max()))
     if out:
-        write_data(columns, out, overwrite=overwrite, _units=display.stored)
+        display.write(columns, out, overwrite)
     if bad := int(np.sum(~np.isin(columns["phases"], SOLVED))):
         note(f"bhs: warning: {bad} of {len(columns['phases'])} states have no answer; see `phases`")
     if json:
-        print_json({"model": spec.name, "components": model.fluids, **display.json(columns)})
+        print_json({"model": spec.name, **display.json(columns)})
     elif out:
         print(f"Wrote {len(columns['phases']):,} rows to {out}.")
     else:
-        print_table(display.printed.labelled(columns), model.numbered_fluids)
+        display.print(columns)

@@ -18,6 +18,7 @@ from bhs_jax.cli import values
 from bhs_jax.plots.figures import check_plot_path
 from bhs_jax.report.terminal import note
 from bhs_jax.specs.registry import MODELS
+from bhs_jax.specs.registry import TERMS as TERM_NAMES
 
 if TYPE_CHECKING:
     from bhs_jax.data.table import Table
@@ -52,7 +53,7 @@ _DEVICE = option("cpu|gpu", "Where to compute.")
 
 MOLECULE_HELP = (
     "A builder's call, such as 'chain(4)', 'dimer([1, 0.5], bond_length=0.6)' or "
-    "'smiles(\"CCO\", united_atom=True)'; or an XYZ, MOL or SDF file."
+    "'smiles(\"CCO\", united_atom=True)'; a SMILES string; or an XYZ, MOL or SDF file."
 )
 
 
@@ -68,6 +69,10 @@ class ModelOptions:
     )
     sites: str | None = option("SCHEME", "Sites that bond: 1A, 2B, 3B, 4B, 4C or DONORS,ACCEPTORS.")
     correction: str | None = option("P,...", "Add c eta^p / (1 - eta)^3 to Z for these powers p.")
+    term: Texts = option(
+        "TEXT",
+        f"Add a term, as in 'mean_field(a=5.0)': {', '.join(TERM_NAMES)}. Repeat for several.",
+    )
     settings: Texts = option(
         "KEY=VALUE",
         "Any parameter of the model, such as coefficients=0.75,-4.6,6.3 or equation=spt.",
@@ -79,16 +84,10 @@ class ModelOptions:
     def fluids(self) -> list[str]:
         return [name for text in self.fluid or () for name in values.names(text)]
 
-    @property
-    def numbered_fluids(self) -> str:
-        return ", ".join(f"{k}: {name}" for k, name in enumerate(self.fluids, 1)) * (
-            len(self.fluids) > 1
-        )
-
     def spec(self) -> "ModelSpec":
         """The model that the options describe. Data columns may still have to complete it."""
         from bhs_jax.specs.arguments import parameters_of
-        from bhs_jax.specs.model_specs import ASSOCIATION, CORRECTION, IDEAL_GAS, ModelSpec
+        from bhs_jax.specs.model_specs import CORRECTION, TABLES, TERMS
 
         spec = self._named()
         known = parameters_of(spec.entry.kind)
@@ -105,18 +104,20 @@ class ModelOptions:
             given[key("diameter", "diameters", "sigma")] = values.parameter(self.diameter)
         if self.correction:
             given[CORRECTION] = {"powers": values.numbers("--correction", self.correction)}
+        if self.term:
+            given[TERMS] = [*spec.parameters.get(TERMS, ()), *self.term]
         settings = values.settings("--set", self.settings)
         for name in given.keys() & settings:
             messages.warn(f"the option for {name} is ignored: --set replaces it")
         for name in [name for name in settings if name.count(".") == 1]:
             table, field = name.split(".")
-            if table in (ASSOCIATION, IDEAL_GAS):
+            if table in TABLES:
                 given[table] = {
                     **given.get(table, spec.parameters.get(table, {})),
                     field: settings.pop(name),
                 }
         paths = {name: settings.pop(name) for name in list(settings) if name not in known}
-        spec = ModelSpec.checked(spec.name, spec.parameters | given | settings, spec.fit)
+        spec = spec.with_arguments(given | settings)
         return spec.with_sites(self.sites and values.parameter(self.sites)).with_settings(paths)
 
     def _named(self) -> "ModelSpec":

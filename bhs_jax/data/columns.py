@@ -53,6 +53,15 @@ def in_range(table: Table, name: str, allowed: Range | None = None) -> np.ndarra
     return values
 
 
+def require_kelvins(table: Table) -> None:
+    """For a pressure. Only one in reduced units can be taken for P/kT."""
+    if table._physical and "temperature" not in table:
+        raise ValueError(
+            f"{table.source} has units, so its pressure needs a temperature: give it a column of "
+            "that name, or --temperature, in K"
+        )
+
+
 def columns_of(quantity: str, columns: Iterable[str]) -> list[str]:
     """Those that hold a quantity of the table, such as x_1 and x_2 for x."""
     return [name for name in columns if name not in FRACTIONS and meaning(name).name == quantity]
@@ -119,7 +128,12 @@ def calculated(result: Any, name: str, row: Mapping[str, Any] | None = None) -> 
         values = values(*((row or {})[argument] for argument in quantity.arguments))
     if isinstance(values, dict):
         return {quantity.name.removesuffix("parts") + part: v for part, v in values.items()}
-    if quantity.numbered is None:
+    return numbered_columns(name, values)
+
+
+def numbered_columns(name: str, values: Any) -> dict[str, Any]:
+    """The column of a quantity or, if its values have a component axis, one for each."""
+    if (quantity := meaning(name)).numbered is None:
         return {name: values}
     parts = (values if checks.is_traced(values) else np.asarray(values)).T
     if len(parts) == 1 and number(name) == 1:

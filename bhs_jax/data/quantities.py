@@ -32,6 +32,7 @@ WHICH_LIQUID = {
     **dict.fromkeys(("i", "'", "′", "alpha", "α", "l1", "aq"), "xa"),
     **dict.fromkeys(("ii", "''", "′′", '"', "beta", "l2", "org"), "xb"),
 }
+OF_TERM = ":"  # as in the column s_res:dispersion
 VARIABLES = ("eta", "density", "pressure")  # any one of which fixes a state
 
 

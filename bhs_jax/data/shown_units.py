@@ -1,10 +1,10 @@
-"""The units in which a real fluid's numbers are shown. It loads without JAX or NumPy."""
+"""The units and names with which a fluid's numbers are shown. It loads without JAX or NumPy."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bhs_jax import units
-from bhs_jax.data.quantities import meaning
+from bhs_jax.data.quantities import OF_TERM, meaning
 
 
 class Unit(NamedTuple):
@@ -19,7 +19,7 @@ class Units(dict[Any, Unit]):
     """By dimension. With none, the numbers are reduced ones, and are shown as they are."""
 
     def of(self, column: str) -> Unit | None:
-        quantity = meaning(column.removesuffix("_model").removesuffix("_err"))
+        quantity = meaning(column.removesuffix("_model").removesuffix("_err").partition(OF_TERM)[0])
         kind = "potential" if quantity.name == "a_res_parts" else quantity.dimension
         unit = self.get(f"total {kind}") if quantity.total else None
         unit = unit or self.get(kind)
@@ -50,7 +50,13 @@ class Units(dict[Any, Unit]):
         )
 
 
+def numbered(names: Sequence[str]) -> str:
+    """Which component each number in the names of columns stands for."""
+    return ", ".join(f"{k}: " * (len(names) > 1) + name for k, name in enumerate(names, 1))
+
+
 REDUCED = Units()
+OVER_KT = {"pressure": Unit("kT/A^3"), "compressibility": Unit("A^3/kT")}  # with no temperature
 _SHARED = {"temperature": Unit("K"), "potential": Unit("kT"), "entropy": Unit("k")}
 MODEL = Units(
     _SHARED,

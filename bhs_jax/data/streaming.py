@@ -5,7 +5,7 @@ import contextlib
 import io
 import os
 import queue
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -85,7 +85,7 @@ def stream_table(path: FilePath, *, max_rows: int = 2**18, **options: Any) -> It
 
 @contextlib.contextmanager
 def table_writer(
-    path: FilePath, overwrite: bool = False, units: Units = REDUCED
+    path: FilePath, overwrite: bool = False, units: Units = REDUCED, names: Sequence[str] = ()
 ) -> Iterator[Callable[[Any], None]]:
     """A function that appends a mapping of columns to a CSV, TSV or Parquet file.
 
@@ -98,7 +98,7 @@ def table_writer(
         sink = stack.enter_context(_ParquetSink(file)) if kind == PARQUET else None
 
         def write(columns: Any) -> None:
-            frame, stamp = stamped(columns, units)
+            frame, stamp = stamped(columns, units, names)
             is_first = not schema
             if is_first:
                 schema.append(frame.schema)

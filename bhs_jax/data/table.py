@@ -3,7 +3,7 @@
 import copyreg
 import hashlib
 import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from bhs_jax.data.quantities import VECTORS
 from bhs_jax.data.selection import select_rows
+from bhs_jax.data.shown_units import numbered
 
 if TYPE_CHECKING:
     import polars
@@ -37,6 +38,8 @@ class Table(dict[str, np.ndarray]):
         n_rows: the number of rows.
         origins: the header that each renamed column had in its file.
     """
+
+    _components: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -80,6 +83,16 @@ class Table(dict[str, np.ndarray]):
                 digest.update(values.tobytes() if numeric else repr(values.tolist()).encode())
             self._sha256 = digest.hexdigest()
         return self._sha256
+
+    def get(self, key: str, default: Any = None) -> Any:
+        """The column of this name, or `default` if there is none."""
+        return super().get(key, default)
+
+    def _of_components(self, names: Sequence[str] | None) -> "Table":
+        """Has a new table say which substance each number in its columns' names stands for."""
+        if names:
+            self.notes, self._components = (*self.notes, f"Of {numbered(names)}."), tuple(names)
+        return self
 
     def __missing__(self, name: str) -> NoReturn:
         raise MissingColumnError(self._missing(name))

@@ -1,8 +1,10 @@
 """Writing tables that `read_data` reads back unchanged."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
+from urllib.parse import quote
 
 from bhs_jax._base import FilePath
 from bhs_jax._base.output import atomic_path
@@ -21,7 +23,12 @@ _NEEDS_MARK = r"(?i)^(?:[^\w(\[]|\d[-+\d\s.,'ed()±/]*$|(?:nan|inf|infinity)$)|\
 
 
 def write_data(
-    table: Any, path: FilePath, *, overwrite: bool = False, _units: Units = REDUCED
+    table: Any,
+    path: FilePath,
+    *,
+    overwrite: bool = False,
+    _units: Units = REDUCED,
+    _names: Sequence[str] = (),
 ) -> None:
     """Write a table as CSV, TSV or Parquet, whichever the suffix of `path` names.
 
@@ -34,7 +41,7 @@ def write_data(
         overwrite: allow an existing file to be replaced.
     """
     kind = output_format(path)
-    frame, stamp = stamped(as_table(table) if is_frame(table) else table, _units)
+    frame, stamp = stamped(as_table(table) if is_frame(table) else table, _units, _names)
     with atomic_path(path, overwrite) as partial, partial.open("wb") as file:
         if kind == PARQUET:
             frame.write_parquet(file, metadata=stamp)
@@ -42,16 +49,20 @@ def write_data(
             write_rows(frame, file, kind, stamp)
 
 
-def stamped(columns: Any, units: Units) -> tuple["polars.DataFrame", dict[str, str]]:
+def stamped(
+    columns: Any, units: Units, names: Sequence[str]
+) -> tuple["polars.DataFrame", dict[str, str]]:
     """The frame to write, and what the file says of itself. Only a converted column is renamed."""
     table = columns if isinstance(columns, Table) else Table(columns)
-    stamp = {FORMAT_KEY: str(FORMAT_VERSION)}
-    if units not in (MODEL, REDUCED):
-        return Table(units.labelled(table)).to_polars(), stamp | {UNITS_KEY: IN_HEADERS}
-    listed = " ".join(
-        f"{name}={unit}" for name, unit in units.names(table).items() if name.isidentifier()
-    )
-    return table.to_polars(), stamp | ({UNITS_KEY: listed} if listed else {})
+    # Quoted, a name holds no separator, and so begins no cell of a spreadsheet.
+    names = [quote(name, safe="()[]#@+/") for name in names or table._components]
+    if units in (MODEL, REDUCED):
+        listed = " ".join(f"{k}={v}" for k, v in units.names(table).items() if k.isidentifier())
+    else:
+        table, listed = Table(units.labelled(table)), IN_HEADERS
+    stamp = {FORMAT_KEY: str(FORMAT_VERSION), UNITS_KEY: listed}
+    stamp["components"] = " ".join(f"{k}={name}" for k, name in enumerate(names, 1))
+    return table.to_polars(), {key: text for key, text in stamp.items() if text}
 
 
 def output_format(path: FilePath) -> str:

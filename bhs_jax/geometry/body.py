@@ -2,18 +2,18 @@
 
 import math
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from bhs_jax._base import Numbers, checks
+from bhs_jax._base.modules import Printed
 from bhs_jax._compile.eager import interpreted
 
 MEASURES = ("mean_radius", "surface", "volume")
 
 
-class Body(eqx.Module):
+class Body(Printed):
     """A body's mean radius of curvature R (L), surface area S (L²) and volume V (L³).
 
     The measures may be zero or negative, as those of a Kihara core can be.

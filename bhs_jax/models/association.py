@@ -1,9 +1,9 @@
 """Hydrogen bonds and their like, by Wertheim's first-order theory."""
 
+import functools
 import itertools
-from collections import OrderedDict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -15,7 +15,7 @@ from bhs_jax._base import Numbers, checks
 from bhs_jax._numerics.indexing import take
 from bhs_jax._numerics.roots import safe_sqrt
 from bhs_jax.models import mass_action
-from bhs_jax.models.base import ExtendedModel, Fractions, Model, Parts
+from bhs_jax.models.base import Fractions, Front, Model, Parts, Term, as_model
 
 PerGroup = Float[Array, "groups"]
 KINDS = ("donors", "acceptors", "ambivalent")
@@ -35,8 +35,8 @@ class _Scheme(NamedTuple):
     paired: bool = False  # it has as many donors as acceptors
 
 
-class Association(eqx.Module):
-    """Sites at which molecules bond to each other, for `PCSAFT` or `Associating`.
+class Association(Term):
+    """Sites at which molecules bond to each other, for any model that has a contact value.
 
         a = Σ_a x_a n_a (ln X_a - X_a/2 + 1/2),   1/X_a = 1 + ρ Σ_b x_b n_b X_b Δ_ab
         Δ_ab = g_ab κ_ab (σ_a σ_b)^(3/2) [exp(ε_ab/kT) - 1]
@@ -63,7 +63,7 @@ class Association(eqx.Module):
 
     energy: PerGroup
     volume: PerGroup
-    _site_counts: _SiteCounts
+    _site_counts: _SiteCounts = eqx.field(repr=False)
     diameters: PerGroup | None
     components: tuple[int, ...] | None = eqx.field(static=True)
     cross_pairs: tuple[tuple[int, ...], ...] | None = eqx.field(static=True)
@@ -103,6 +103,34 @@ class Association(eqx.Module):
         self.cross_pairs, self.cross_energy, self.cross_volume = _checked_pairs(
             cross_pairs, cross_energy, cross_volume, len(self.energy)
         )
+
+    def helmholtz(
+        self, reference: Model, temperature: Scalar, density: Scalar, x: Fractions
+    ) -> Scalar:
+        return _Sites.of(self).helmholtz(reference, temperature, density, x)
+
+    def precomputed(self, reference: Model) -> Term:
+        return _Sites.of(self)
+
+    def _site_fractions(self, reference: Model, *state: Array) -> Parts:
+        return _Sites.of(self)._site_fractions(reference, *state)
+
+    def _check(self, model: Model) -> None:
+        check_groups(self, count := model.n_components)
+
+        def trial(one: Scalar, x: Fractions) -> None:
+            model.contact_value(one, one, x, one, one)  # or it raises
+            if self.diameters is None and not model._segment_sizes(one):
+                raise ValueError(
+                    "give the Association the diameters of the spheres that carry its sites"
+                )
+            if model._site_fractions(one, one, x):
+                raise ValueError("the model has an association already: put all the sites in one")
+
+        jax.eval_shape(trial, np.ones(()), np.ones(count))
+
+    def _shown(self) -> dict[str, Any]:
+        return super()._shown() | self._site_counts._asdict()
 
     def _count(self, kind: str) -> Any:
         count = getattr(self._site_counts, kind)
@@ -161,20 +189,22 @@ def check_groups(association: Any, count: int) -> Association:
     return association
 
 
-class Sites(eqx.Module):
+class _Sites(Term):
     """An association as the sites that can bond. Only its pattern decides the compiled code."""
 
     energy: Float[Array, "sites sites"]
     volume: Float[Array, "sites sites"]
     counts: Float[Array, "sites"]
+    diameters: Float[Array, "sites"] | None
     owners: tuple[int, ...] = eqx.field(static=True)
     groups: tuple[int, ...] = eqx.field(static=True)
     kinds: tuple[str, ...] = eqx.field(static=True)
     mirrored: bool = eqx.field(static=True)  # each donor stands for an acceptor too
     n_groups: int = eqx.field(static=True)
+    name: ClassVar[str] = "association"
 
     @classmethod
-    def of(cls, given: Association) -> "Sites":
+    def of(cls, given: Association) -> "_Sites":
         count, crossed = len(given.energy), {g for pair in given.cross_pairs or () for g in pair}
         idle = (
             np.zeros(count, bool) if checks.is_traced(given.volume) else np.equal(given.volume, 0)
@@ -193,39 +223,36 @@ class Sites(eqx.Module):
             np.array([*map(KINDS.index, kinds)], int), pairs[1][0]
         ]
         owners = tuple((given.components or range(count))[g] for g in groups)
-        return cls(energy, volume * bond, counts, owners, groups, kinds, mirrored, count)
+        sizes = None if given.diameters is None else take(given.diameters, groups)
+        return cls(energy, volume * bond, counts, sizes, owners, groups, kinds, mirrored, count)
 
-    def helmholtz(self, *state: Any) -> Scalar:
-        """A/NkT, from the arguments of `_mass_action`."""
+    def helmholtz(
+        self, reference: Model, temperature: Scalar, density: Scalar, x: Fractions
+    ) -> Scalar:
         if not self.owners:
-            return 0 * state[1]
-        return (1 + self.mirrored) * mass_action.helmholtz(*self._mass_action(*state))
+            return 0 * density
+        bonds = self._mass_action(reference, temperature, density, x)
+        return (1 + self.mirrored) * mass_action.helmholtz(*bonds)
 
-    def fractions(self, *state: Any) -> dict[str, PerGroup]:
+    def _site_fractions(self, reference: Model, *state: Array) -> Parts:
         """X of each kind in each group; 1 where there is no such site."""
         free: Any = ()
         if self.owners:
-            free = jnp.where(
-                self.counts == 0, 1, mass_action.free_shares(*self._mass_action(*state))
-            )
+            shares = mass_action.free_shares(*self._mass_action(reference, *state))
+            free = jnp.where(self.counts == 0, 1, shares)
         known = dict(zip(zip(self.kinds, self.groups, strict=True), free, strict=True))
         known |= {("acceptors", g): share for (_, g), share in known.items() if self.mirrored}
-        return OrderedDict(
-            (
-                kind,
-                jnp.stack([known.get((kind, g), 1 + 0 * state[1]) for g in range(self.n_groups)]),
-            )
-            for kind in KINDS
-        )
+        groups, one = range(self.n_groups), 1 + 0 * state[1]
+        return {kind: jnp.stack([known.get((kind, g), one) for g in groups]) for kind in KINDS}
 
     def _mass_action(
-        self,
-        temperature: Scalar,
-        density: Scalar,
-        x: Fractions,
-        sigma: Float[Array, "sites"],
-        contact: Float[Array, "sites sites"],
+        self, reference: Model, temperature: Scalar, density: Scalar, x: Fractions
     ) -> tuple[Array, Array, bool]:
+        sigma = hard = self.diameters
+        if sigma is None or hard is None:
+            sigma, hard = (take(own, self.owners) for own in reference._segment_sizes(temperature))  # type: ignore[union-attr]
+        pair = functools.partial(reference.contact_value, temperature, density, x)
+        contact = jax.vmap(jax.vmap(pair, (None, 0)), (0, None))(hard, hard)
         size = sigma * jnp.sqrt(sigma)
         strength = self.volume * size[:, None] * size[None] * jnp.expm1(self.energy / temperature)
         one_group = len(set(self.groups)) == 1
@@ -256,51 +283,14 @@ def combined(given: Association) -> list[Any]:
     return matrices
 
 
-class Associating(ExtendedModel):
-    """Any model that has a contact value, such as `BHS`, with sites that bond.
-
-    Args:
-        model: the model of the molecules without their sites.
-        association: the sites, with the `diameters` of the spheres that carry them.
-    """
+class Associating(Front):
+    """`model.with_terms(association)`, with those two as its fields."""
 
     association: Association
 
     def __init__(self, model: Model, association: Association) -> None:
-        self._extend(model)
-        self.association = check_groups(association, model.n_components)
-        if association.diameters is None:
-            raise ValueError(
-                "give the Association the diameters of the spheres that carry its sites"
-            )
-        one: Any = np.ones(())
-        state: Any = one, one, np.ones(model.n_components)
-        jax.eval_shape(lambda: model.contact_value(one, one, state[2], one, one))  # or it raises
-        if "association" in jax.eval_shape(lambda: model.helmholtz_parts(*state)):
-            raise ValueError("the model has an association already: put all the sites in one")
+        self.association = check_groups(association, as_model(model).n_components)
+        self._extend(model, association)
 
-    def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
-        return self._reduced(self.model).helmholtz_parts(temperature, density, x)
-
-    def precomputed(self) -> Model:
-        return self._reduced(self.model.precomputed())
-
-    def _reduced(self, model: Model) -> Model:
-        sites = Sites.of(self.association)
-        return _WithSites(model, sites, take(self.association.diameters, sites.groups))  # type: ignore[arg-type]
-
-
-class _WithSites(ExtendedModel):
-    sites: Sites
-    diameters: Float[Array, "sites"]
-
-    def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
-        bonds = self.sites.helmholtz(*self._state(temperature, density, x))
-        return self.model.helmholtz_parts(temperature, density, x) | {"association": bonds}
-
-    def _site_fractions(self, temperature: Scalar, density: Scalar, x: Fractions) -> Any:
-        return self.sites.fractions(*self._state(temperature, density, x))
-
-    def _state(self, *state: Any) -> tuple[Any, ...]:
-        row = jax.vmap(lambda *pair: self.model.contact_value(*state, *pair), (None, 0))
-        return *state, self.diameters, jax.vmap(row, (0, None))(self.diameters, self.diameters)
+    def _term(self) -> Term:
+        return self.association

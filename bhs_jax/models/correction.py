@@ -7,21 +7,20 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from bhs_jax._base import Numbers, checks
-from bhs_jax.models.base import ExtendedModel, Fractions, Model, Parts, PerComponent, mean
+from bhs_jax.models.base import Fractions, Front, Model, PerComponent, Term, check_count, mean
 from bhs_jax.models.hard.closed_forms import cubic_pole
 
 _HIGHEST_POWER = 100
 
 
-class Corrected(ExtendedModel):
-    """Any model, pure or mixed, plus a correction of Yu and Lu's form.
+class Correction(Term):
+    """A term of Yu and Lu's form, for any model, pure or mixed.
 
-        Z = Z_model + ⟨w⟩ Σ c_k η^(p_k) / (1 - η)³
+        Z = Z_reference + ⟨w⟩ Σ c_k η^(p_k) / (1 - η)³
 
     A lowest power p leaves the virial coefficients up to B_p as they were.
 
     Args:
-        model: the model to correct.
         coefficients: c_k, dimensionless.
         powers: p_k, distinct integers from 1 to 100; by default 1, 2, ... for as many coefficients.
         weights: w, for all components or for each; ⟨w⟩ is its mole-fraction mean. Yu and
@@ -35,13 +34,8 @@ class Corrected(ExtendedModel):
     weights: PerComponent
 
     def __init__(
-        self,
-        model: Model,
-        coefficients: Numbers,
-        powers: Sequence[int] | None = None,
-        weights: Numbers = 1.0,
+        self, coefficients: Numbers, powers: Sequence[int] | None = None, weights: Numbers = 1.0
     ) -> None:
-        self._extend(model)
         self.coefficients = checks.finite("coefficients", coefficients).reshape(-1)
         count = len(self.coefficients)
         listed = range(1, count + 1) if powers is None else np.ravel(powers).tolist()
@@ -51,14 +45,37 @@ class Corrected(ExtendedModel):
                 f"{count} coefficients do not go with powers {self.powers}: "
                 "give one or more distinct powers, and a coefficient for each"
             )
-        weights = checks.finite("weights", weights)
-        self.weights, _ = checks.per_component(weights=weights, model=np.zeros(model.n_components))
-        if len(self.weights) != model.n_components:
-            raise ValueError(f"weights has {len(self.weights)} values, but the model is pure")
+        (self.weights,) = checks.per_component(weights=checks.finite("weights", weights))
 
-    def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
-        eta = self.packing_fraction(temperature, density, x)
+    def helmholtz(
+        self, reference: Model, temperature: Scalar, density: Scalar, x: Fractions
+    ) -> Scalar:
+        eta = reference.packing_fraction(temperature, density, x)
         terms = dict(zip(self.powers, self.coefficients, strict=True))
-        parts = self.model.helmholtz_parts(temperature, density, x)
-        correction = mean(x, self.weights) * cubic_pole(eta, terms)
-        return parts | {"correction": correction + parts.get("correction", 0.0)}
+        return mean(x, self.weights) * cubic_pole(eta, terms)
+
+    def _check(self, model: Model) -> None:
+        if len(self.weights) > 1:
+            check_count("weights", len(self.weights), model)
+
+
+class Corrected(Front):
+    """`model.with_terms(Correction(coefficients, powers, weights))`, with those as its fields."""
+
+    coefficients: Float[Array, "terms"]
+    powers: tuple[int, ...] = eqx.field(static=True)
+    weights: PerComponent
+
+    def __init__(
+        self,
+        model: Model,
+        coefficients: Numbers,
+        powers: Sequence[int] | None = None,
+        weights: Numbers = 1.0,
+    ) -> None:
+        self._extend(model, term := Correction(coefficients, powers, weights))
+        self.coefficients, self.powers = term.coefficients, term.powers
+        self.weights, _ = checks.per_component(weights=term.weights, x=np.zeros(model.n_components))
+
+    def _term(self) -> Term:
+        return Correction._of(self)

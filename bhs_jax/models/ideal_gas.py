@@ -3,21 +3,22 @@
 from collections.abc import Sequence
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from bhs_jax import units
 from bhs_jax._base import FilePath, Numbers, checks
+from bhs_jax._base.modules import Printed, labels, set_labels
 from bhs_jax._numerics.polynomials import horner
+from bhs_jax.models.info import Ranges, checked_ranges
 from bhs_jax.models.records import read_ideal_gases
 
 REFERENCE_TEMPERATURE, REFERENCE_PRESSURE = 298.15, units.bar
 Rows = Float[Array, "components terms"]
 
 
-class IdealGas(eqx.Module):
+class IdealGas(Printed):
     """The molar mass and the heat capacity of each component, for `Model.with_ideal_gas`.
 
         c_p/k = Σ c_n Tⁿ + Σ v_j (θ_j/T)² exp(θ_j/T) / [exp(θ_j/T) - 1]²
@@ -31,6 +32,8 @@ class IdealGas(eqx.Module):
             J/(mol K) by `units.joule_per_mole_kelvin`.
         vibrations: v_j, the number of oscillators at each temperature θ_j.
         vibration_temperatures: θ_j (K).
+        temperature_range: where the heat capacity holds (K), for all components or for each. A
+            total property warns outside it, and wherever no gas could have that heat capacity.
     """
 
     molar_mass: Float[Array, "components"] | None
@@ -45,6 +48,7 @@ class IdealGas(eqx.Module):
         *,
         vibrations: Numbers | None = None,
         vibration_temperatures: Numbers | None = None,
+        temperature_range: Numbers | None = None,
     ) -> None:
         if molar_mass is None and heat_capacity is None:
             raise ValueError("an IdealGas needs a molar_mass, a heat_capacity or both")
@@ -75,6 +79,8 @@ class IdealGas(eqx.Module):
                 f"the numbers of components differ: {listed}. A mixture's heat_capacity has a row "
                 "of coefficients for each, as in [[2.5], [3.5, 1e-3]]"
             )
+        if temperature_range is not None:
+            set_labels(self, temperature_range=checked_ranges(temperature_range, self.n_components))
 
     @classmethod
     def from_json(cls, path: FilePath, names: str | Sequence[str]) -> "IdealGas":
@@ -87,7 +93,23 @@ class IdealGas(eqx.Module):
     @property
     def n_components(self) -> int:
         """The number of components."""
-        return len(next(value for value in vars(self).values() if value is not None))
+        return len(self.heat_capacity if self.molar_mass is None else self.molar_mass)  # type: ignore[arg-type]
+
+    @property
+    def temperature_range(self) -> Ranges | None:
+        """For each component, where its heat capacity holds, if that is known."""
+        return labels(self).get("temperature_range")
+
+    def _shown(self) -> dict[str, Any]:
+        return super()._shown() | labels(self)
+
+    def _heat_capacities(self, kelvins: np.ndarray) -> np.ndarray:
+        """c_p/k by component and temperature, in NumPy, which compiles nothing."""
+        values = np.polynomial.polynomial.polyval(kelvins, np.asarray(self.heat_capacity).T)
+        if self.vibrations is None:
+            return values
+        half = np.minimum(np.asarray(self.vibration_temperatures)[..., None] / (2 * kelvins), 300)
+        return values + np.einsum("cv,cvt->ct", self.vibrations, (half / np.sinh(half)) ** 2)
 
     def _gibbs(self, temperature: Scalar) -> Float[Array, "components"]:
         """G/NkT of each pure ideal gas at the reference pressure."""

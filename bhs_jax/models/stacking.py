@@ -7,9 +7,10 @@ import jax
 import numpy as np
 
 from bhs_jax._base import messages
+from bhs_jax._base.modules import replaced
 from bhs_jax._compile.devices import array_module
 from bhs_jax.models.association import Association, combined
-from bhs_jax.models.base import Model, ReducibleModel, as_model, replaced
+from bhs_jax.models.base import Front, Model, ReducibleModel, Term, WithTerms, as_model
 from bhs_jax.models.hard.bhs import TangentMolecules
 from bhs_jax.models.real.backone import Backone
 from bhs_jax.models.real.pcsaft import PCSAFT
@@ -67,7 +68,10 @@ def _alike(models: list[Any]) -> list[Any]:
                 f"where models[0] has a {type(models[0]).__name__}"
             )
     gases = _alike_gases([model._ideal_gas for model in models])
-    models = [m.precomputed() if isinstance(m, ReducibleModel) else m for m in models]
+    if isinstance(models[0], ReducibleModel) and not isinstance(
+        models[0], PCSAFT | Front | WithTerms
+    ):
+        models = [model.precomputed() for model in models]
     counts = [len(m.segments) if isinstance(m, PCSAFT) else m.n_components for m in models]
     if len(set(counts)) > 1:
         raise ValueError(f"the models must have as many components each, not {sorted({*counts})}")
@@ -86,6 +90,11 @@ def _alike(models: list[Any]) -> list[Any]:
     if isinstance(first, PCSAFT) or isinstance(getattr(first, "association", None), Association):
         no_sites = Association(np.zeros(count), 0, 0, 0)
         fields["association"] = _alike_sites([m.association or no_sites for m in models], count)
+    if isinstance(first, WithTerms) and len({len(model.terms) for model in models}) == 1:
+        by_place = zip(*(model.terms for model in models), strict=True)
+        fields["terms"] = list(
+            zip(*(_alike_sites(own, count) for own in by_place), strict=True)
+        ) or [()] * len(models)
     if isinstance(first, TangentMolecules):
         fields["bond_owners"], places = _slots([model.bond_owners for model in models], count)
         for name in ("bond_diameters", "bond_counts"):
@@ -114,7 +123,9 @@ def _picked(values: Any, indices: Sequence[int], filling: float = 0.0) -> Any:
     return array_module(values).append(values, filling)[np.array(indices)]
 
 
-def _alike_sites(given: list[Association], count: int) -> list[Association]:
+def _alike_sites(given: Sequence[Any], count: int) -> list[Term]:
+    if not all(isinstance(term, Association) for term in given):
+        return list(given)
     slots, places = _slots([own.components or range(count) for own in given], count)
     crossed = {
         tuple(sorted(map(place.index, pair)))

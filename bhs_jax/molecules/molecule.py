@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import equinox as eqx
@@ -11,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from bhs_jax._base import FilePath, Numbers, checks
+from bhs_jax._base.modules import Printed, labels, set_labels
 from bhs_jax._numerics.indexing import take
 from bhs_jax.molecules.atoms import Radii
 from bhs_jax.molecules.chemistry import embed_smiles, read_mol
@@ -22,7 +24,7 @@ _MOST_REMEMBERED = 512
 Found = TypeVar("Found")
 
 
-class Molecule(eqx.Module):
+class Molecule(Printed):
     """Hard spheres joined by bonds.
 
     Args:
@@ -72,6 +74,15 @@ class Molecule(eqx.Module):
     def n_spheres(self) -> int:
         """The number of spheres."""
         return len(self._kinds)
+
+    @property
+    def _name(self) -> str:
+        """Of the structure that it was read from, if any; it is then in Å."""
+        return labels(self).get("name", "")
+
+    def _shown(self) -> dict[str, Any]:
+        shown = {"name": self._name or None, "diameters": self.diameters, "bonds": self.bonds}
+        return {k: v for k, v in (shown | {"positions": self.positions}).items() if v is not None}
 
     @classmethod
     def sphere(cls, diameter: Numbers = 1.0) -> Self:
@@ -159,7 +170,7 @@ class Molecule(eqx.Module):
             united_atom: merge each hydrogen into the atom that carries it.
             radii: radii (Å) by element or group ("C", "CH3"), replacing those of the table.
         """
-        return cls(*read_xyz(path).spheres(united_atom, radii))
+        return set_labels(cls(*read_xyz(path).spheres(united_atom, radii)), name=Path(path).stem)
 
     @classmethod
     def from_smiles(
@@ -169,7 +180,7 @@ class Molecule(eqx.Module):
 
         `united_atom` and `radii` are as in `from_xyz`; `seed` fixes the conformer search.
         """
-        return cls(*embed_smiles(text, seed).spheres(united_atom, radii))
+        return set_labels(cls(*embed_smiles(text, seed).spheres(united_atom, radii)), name=text)
 
     @classmethod
     def from_mol(cls, path: FilePath, *, united_atom: bool = False, radii: Radii = None) -> Self:
@@ -177,7 +188,7 @@ class Molecule(eqx.Module):
 
         `united_atom` and `radii` are as in `from_xyz`.
         """
-        return cls(*read_mol(path).spheres(united_atom, radii))
+        return set_labels(cls(*read_mol(path).spheres(united_atom, radii)), name=Path(path).stem)
 
 
 def as_molecules(molecules: Any) -> tuple[Molecule, ...]:

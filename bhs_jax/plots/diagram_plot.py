@@ -32,7 +32,7 @@ def draw_tie_lines(axes: Any, lines: Any, level: str, units: Units, color: str =
     axes.set(xlim=(0, 1), ylabel=axis_label(level, units))
 
 
-def fraction_label(name: str) -> str:
+def fraction_label(name: str = "") -> str:
     return f"mole fraction of {literal(name) if name else 'component 1'}"
 
 

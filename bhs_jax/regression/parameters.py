@@ -13,6 +13,7 @@ import numpy as np
 from jax.tree_util import GetAttrKey, SequenceKey
 
 from bhs_jax._base import Numbers, checks, messages
+from bhs_jax._base.modules import all_modules, labels, set_labels
 from bhs_jax.specs.paths import ParameterPath, nested
 
 _NEAREST_ZERO = 1e-12  # of its start; a positive parameter that falls this far is at its bound
@@ -62,6 +63,7 @@ class Layout:
 
     def __init__(self, params: Any) -> None:
         found, self._tree = jax.tree.flatten_with_path(params, is_leaf=_is_one_array)
+        self._labels = [_refitted(labels(module)) for module in all_modules(params)]
         self._leaves: list[Any] = []
         names: list[str] = []
         columns = []
@@ -114,7 +116,15 @@ class Layout:
         """The pytree with one of `values` in place of each array of numbers."""
         supply = iter(values)
         leaves = [next(supply) if isinstance(leaf, _Leaf) else leaf for leaf in self._leaves]
-        return jax.tree.unflatten(self._tree, leaves)
+        params = jax.tree.unflatten(self._tree, leaves)
+        if any(self._labels):
+            for module, own in zip(all_modules(params), self._labels, strict=True):
+                set_labels(module, **own)
+        return params
+
+
+def _refitted(known: dict[str, Any]) -> dict[str, Any]:
+    return known | ({"info": known["info"]._refitted()} if "info" in known else {})
 
 
 def listed(names: Sequence[str]) -> str:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -137,9 +137,9 @@ class FitResult:
             picture.draw(figure)
         return figure
 
-    def _picture(self, title: str, names: Sequence[str] = ()) -> FitPlot:
+    def _picture(self, title: str) -> FitPlot:
         title += f": AARD {self.aard_percent:.3g} % over {self.points} points; 95 % bands"
-        return fit_plot(*self._data("a plot"), self._uncertainty, title, names)
+        return fit_plot(*self._data("a plot"), self._uncertainty, title)
 
     def bootstrap(
         self,

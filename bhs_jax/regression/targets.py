@@ -10,10 +10,17 @@ import numpy as np
 from bhs_jax import units
 from bhs_jax._base import Numbers, checks, messages
 from bhs_jax.data import quantities
-from bhs_jax.data.columns import Check, as_table, columns_of, in_range, mole_fractions
+from bhs_jax.data.columns import (
+    Check,
+    as_table,
+    columns_of,
+    in_range,
+    mole_fractions,
+    require_kelvins,
+)
 from bhs_jax.data.quantities import Family, Range, meaning, number
 from bhs_jax.data.table import Table
-from bhs_jax.models.base import Model, as_model
+from bhs_jax.models.base import Model, as_model, info_of
 from bhs_jax.regression import inference
 from bhs_jax.regression.observables import Observable
 from bhs_jax.regression.rows import Row
@@ -45,7 +52,7 @@ class Target:
         name: its name in reports; by default the table's source.
     """
 
-    data: Any = dataclasses.field(repr=False)
+    data: Any
     quantity: str | Sequence[str] | None = None
     _: dataclasses.KW_ONLY
     given: str | None = None
@@ -180,9 +187,8 @@ def measurements(
             )
         if named_fractions(table):
             model = as_model(own(params, Row(table, 0)))
-            table = by_component(
-                table, model.n_components, getattr(model._ideal_gas, "molar_mass", None)
-            )
+            masses = getattr(model._ideal_gas, "molar_mass", None)
+            table = by_component(table, model.n_components, masses, info_of(model).names or ())
         found += _taken(target, name, table, own, quantity)
     return found
 
@@ -202,6 +208,8 @@ def _taken(target: Target, name: str, table: Table, build: Build, usual: Any) ->
     names = [name for observable in observables for name in observable.quantities]
     columns = {name: inference.column_of(table, name) for name in names}
     table.require(*columns.values())
+    if any("pressure" in (own.given, *own.quantities) for own in observables):
+        require_kelvins(table)
     # Beside other measurements, an empty cell is a measurement that was not made.
     filled = {name: ~table._empty(column) for name, column in columns.items()}
     blank = ~np.any(list(filled.values()), axis=0)

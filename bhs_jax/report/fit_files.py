@@ -32,7 +32,7 @@ def check_folder(folder: Path, overwrite: bool) -> None:
 def write(report: Report, folder: Path | None, plot: Path | None, overwrite: bool) -> None:
     if not folder and not plot:
         return
-    picture = report.result._picture(f"Fit of {report.start.name}", report.free.names)
+    picture = report.result._picture(f"Fit of {report.start.name}")
     with contextlib.ExitStack() as files:
         if folder:
             stage = files.enter_context(_staged(folder, overwrite))

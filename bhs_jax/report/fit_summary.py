@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from bhs_jax._base.output import plain
-from bhs_jax.data.shown_units import MODEL
+from bhs_jax.data.shown_units import MODEL, numbered
 from bhs_jax.regression.parameters import listed
 from bhs_jax.regression.result import FitResult
 from bhs_jax.regression.statistics.bootstrap import Bootstrap
 from bhs_jax.regression.statistics.cross_validation import CrossValidation
 from bhs_jax.report.terminal import print_table, printable
-from bhs_jax.specs.model_specs import ModelSpec
+from bhs_jax.specs.model_specs import ASSOCIATION, TERMS, ModelSpec
 from bhs_jax.specs.paths import ParameterPath
 from bhs_jax.specs.registry import UNITS
 from bhs_jax.studies.spec_fit import SpecFit
@@ -31,6 +31,7 @@ class Report:
 
     def as_json(self) -> dict[str, Any]:
         document = {"model": self.start.name, **plain(self.result._summary())}
+        document["components"] = self.start.names
         document["not_fitted"] = self.free.held
         if self.free.is_real:
             measured = (
@@ -74,7 +75,11 @@ class Report:
             columns["bootstrap 95 %"] = [f"{low:.5g} to {high:.5g}" for low, high in limits]
         if result.at_bound:
             columns["note"] = ["at a bound" * (name in result.at_bound) for name in result.names]
-        print_table(columns, f"Fit of {self.start.name}")
+        print_table(
+            columns,
+            f"Fit of {self.start.name}"
+            + f" for {numbered(self.start.names)}" * bool(self.start.names),
+        )
         if self.free.held:
             print(f"\nNot fitted: {listed(self.free.held)}; --free names what to fit.")
         print(f"\n{result._quality()}")
@@ -101,6 +106,5 @@ class Report:
 
 def _unit(name: str) -> str:
     path = ParameterPath.parse(name.partition("[")[0])
-    return (
-        "A^3" if path.word == "volume" and "association" not in path else UNITS.get(path.word, "-")
-    )
+    of_sites = path[0] in (ASSOCIATION, TERMS)
+    return "A^3" if path.word == "volume" and not of_sites else UNITS.get(path.word, "-")

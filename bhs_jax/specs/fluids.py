@@ -14,9 +14,12 @@ import numpy as np
 from bhs_jax._base import Numbers, checks, messages
 from bhs_jax.data.table import Table
 from bhs_jax.models.base import Model
-from bhs_jax.specs.model_specs import ASSOCIATION, IDEAL_GAS, ModelSpec
+from bhs_jax.models.info import REAL
+from bhs_jax.specs.model_specs import ASSOCIATION, IDEAL_GAS, INFO, ModelSpec
 
 _MODELS = ("kihara", "back", "pc-saft", "backone")
+# How far a fit is trusted beyond its data. The fluid above its critical point is benign.
+_COLDER, _HOTTER, _HOTTEST = 0.8, 1.1, 2000.0
 _ERRORS = [
     f"{q}_{kind}_percent" for q in ("vapor_pressure", "liquid_density") for kind in ("aard", "max")
 ]
@@ -67,7 +70,10 @@ def load_fluid(
     k12: Numbers = 1.0,
     k_ij: Numbers | None = None,
 ) -> Model:
-    """A model of a real fluid, in ångström and kelvin, with its ideal gas.
+    """A model of a real fluid, in ångström and kelvin, with its ideal gas and its `info`.
+
+    It warns below 0.8 of the lowest temperature of its fit, and above 2000 K. A total property
+    also warns a tenth above the range of the heat capacity.
 
     Args:
         name: a name, formula, refrigerant number or CAS number, in any case; `list_fluids` has
@@ -85,6 +91,18 @@ def load_fluid(
         raise ValueError(f"{each} has no parameters for {model}; take model {' or '.join(others)}")
     parameters = _joined([_fluids()[each][model]["parameters"] for each in names])
     parameters[IDEAL_GAS] = _joined([_fluids()[each][IDEAL_GAS]["parameters"] for each in names])
+    parameters[IDEAL_GAS]["temperature_range"] = [
+        np.round(np.multiply(_fluids()[each][IDEAL_GAS]["range"], (_COLDER, _HOTTER)), 1)
+        for each in names
+    ]
+    fitted = [_fluids()[each][model]["range"] for each in names]
+    spans = ", ".join(f"{low:g} to {high:g} K" for low, high in fitted)
+    parameters[INFO] = {
+        "units": REAL,
+        "names": names,
+        "temperature_range": [trusted_range(low) for low, _ in fitted],
+        "source": f"bhs_jax, fitted to CoolProp's saturation curves: {spans}",
+    }
     unchanged = isinstance(k12, int | float) and k12 == 1
     if k_ij is not None and not unchanged:
         raise ValueError("give k12 or k_ij, not both: k12 is 1 - k_ij")
@@ -93,6 +111,11 @@ def load_fluid(
     elif k_ij is not None or not unchanged:
         parameters["k_ij"] = 1 - checks.as_floats("k12", k12) if k_ij is None else k_ij
     return ModelSpec(model, parameters).build()
+
+
+def trusted_range(coldest: float) -> list[float]:
+    """Of parameters that were fitted to data down to this temperature (K)."""
+    return [round(_COLDER * coldest, 1), max(_HOTTEST, 2 * coldest)]
 
 
 def _joined(fluids: list[dict[str, Any]]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Model files: TOML that names a built-in model and its parameters. Loading runs no code."""
 
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ from bhs_jax._base.output import write_text
 from bhs_jax._base.text import check_version, read_text
 from bhs_jax.models.base import Model
 from bhs_jax.specs import arguments
-from bhs_jax.specs.model_specs import TABLES, ModelSpec
+from bhs_jax.specs.model_specs import TABLES, TERMS, ModelSpec
 
 FORMAT_VERSION = 1
-_KEYS = ("format_version", "model", "parameters", *TABLES, "fit")
+_BESIDE = (TERMS, *TABLES)
+_KEYS = ("format_version", "model", "parameters", *_BESIDE, "fit")
 # What word processors put in place of quotation marks, spaces and minus signs.
 _TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f−–", '"""\'\'  --')
 
@@ -30,20 +32,23 @@ def load_model(path: FilePath, /, **values: Any) -> Model:
     spec = read_spec(path)
     row = {name: values.pop(name) for name in spec.columns if name in values}
     try:
-        return ModelSpec.checked(spec.name, spec.parameters | values).build(row)
+        return spec.with_arguments(values).build(row)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
 def save_model(model: Model, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write a built-in model, with any correction, sites and ideal gas, as a TOML model file."""
-    write_text(path, spec_text(ModelSpec.of(model)), overwrite)
+    """Write a built-in model, with its built-in terms, ideal gas and `info`, as a TOML file."""
+    spec = ModelSpec.of(model)
+    with warnings.catch_warnings(action="ignore"):
+        spec.build()  # it refuses now what could not be loaded
+    write_text(path, spec_text(spec), overwrite)
 
 
 def spec_text(spec: ModelSpec) -> str:
     """The model file of a spec."""
     parameters = dict(spec.parameters)
-    tables = {key: parameters.pop(key, None) for key in TABLES} | {"fit": spec.fit}
+    tables = {key: parameters.pop(key, None) for key in _BESIDE} | {"fit": spec.fit}
     document = {"format_version": FORMAT_VERSION, "model": spec.name, "parameters": parameters}
     return tomli_w.dumps(document | {key: table for key, table in tables.items() if table})
 
@@ -61,7 +66,7 @@ def read_spec(path: FilePath) -> ModelSpec:
         parameters = document.get("parameters", {})
         if not isinstance(parameters, dict):
             raise ValueError("parameters must be a table: write [parameters] on a line above them")
-        parameters |= {key: document[key] for key in TABLES if key in document}
+        parameters |= {key: document[key] for key in _BESIDE if key in document}
         folder = Path(path).parent
         return ModelSpec.checked(document["model"], parameters, document.get("fit"), folder)
     except ValueError as error:

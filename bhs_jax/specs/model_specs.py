@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 from bhs_jax._base import checks, messages
@@ -13,23 +14,39 @@ from bhs_jax.data.columns import columns_of
 from bhs_jax.data.table import Table
 from bhs_jax.geometry.body import Body
 from bhs_jax.models.association import KINDS, Associating, Association
-from bhs_jax.models.base import Model, as_model
-from bhs_jax.models.correction import Corrected
+from bhs_jax.models.base import Front, Model, Term, WithTerms, as_model, info_of
+from bhs_jax.models.correction import Corrected, Correction
 from bhs_jax.models.ideal_gas import IdealGas
+from bhs_jax.models.info import REAL
 from bhs_jax.molecules.molecule import Molecule
-from bhs_jax.specs import arguments, molecule_specs
+from bhs_jax.specs import arguments, molecule_specs, registry
+from bhs_jax.specs.calls import Calls
 from bhs_jax.specs.paths import Index, ParameterPath
 from bhs_jax.specs.registry import MODELS, Entry, Serves
-from bhs_jax.thermo.prepared import LARGEST_REDUCED
+from bhs_jax.thermo.unit_choice import UnitChoice, choose_units
 
-CORRECTION, ASSOCIATION, IDEAL_GAS = TABLES = "correction", "association", "ideal_gas"
-_PARTS: dict[str, Any] = {ASSOCIATION: Association, IDEAL_GAS: IdealGas}
+CORRECTION, ASSOCIATION, IDEAL_GAS, INFO = "correction", "association", "ideal_gas", "info"
+TERMS = "terms"
+# The tables beside a model's parameters, each with what takes its keys as arguments.
+TABLES: dict[str, Any] = {
+    CORRECTION: Correction,
+    ASSOCIATION: Association,
+    IDEAL_GAS: IdealGas,
+    INFO: Model.with_info,
+}
+_FRONTS: dict[type, str] = {Corrected: CORRECTION, Associating: ASSOCIATION}
+_TERMS = Calls(
+    {name: entry.kind for name, entry in registry.TERMS.items()},
+    "term",
+    "'mean_field(a=5.0)', 'correction([0.1, -0.2], powers=[3, 4])'",
+)
 _SHAPED: dict[str, Any] = {
     "molecules": molecule_specs.build_molecule,
     **dict.fromkeys(("bodies", "cores"), molecule_specs.build_body),
 }
 _SCHEMES = {"1A": (0, 0, 1), "2B": (1, 1), "3B": (1, 2), "4B": (3, 1), "4C": (2, 2)}
-_NOT_ADJUSTABLE = ("n", "arms", "bonds", "powers", "seed", "components", "cross_pairs", *KINDS)
+_NOT_ADJUSTABLE = {"n", "arms", "bonds", "powers", "seed", "components", "cross_pairs", *KINDS}
+_NOT_ADJUSTABLE |= {"temperature_range"}
 
 
 def model_name(text: Any) -> str:
@@ -46,9 +63,8 @@ class ModelSpec:
     Attributes:
         name: a key of MODELS.
         parameters: numbers, text, lists and molecule specs. Any value may be {"column": name},
-            to be taken from each row of the data. The entries "correction", "association" and
-            "ideal_gas" hold the arguments of `Corrected`, `Association` and `IdealGas`. A path
-            such as "molecules.0.diameters.1" names a value within.
+            to be taken from each row of the data. Beside them stand the TABLES, and "terms", a
+            list of calls. A path such as "molecules.0.diameters.1" names a value within.
         fit: the file's [fit] table: `free`, a list of paths, and `bounds`, path -> [low, high].
     """
 
@@ -61,39 +77,41 @@ class ModelSpec:
         cls, name: Any, parameters: Mapping[str, Any], fit: Any = None, folder: Path = Path()
     ) -> "ModelSpec":
         """A spec with its keys checked, its defaults filled in and its molecule text parsed."""
-        name, given = model_name(name), {k: _plain(v) for k, v in parameters.items()}
-        correction, parts = given.pop(CORRECTION, None), {k: given.pop(k, None) for k in _PARTS}
+        name, given = model_name(name), {k: _plain(v, k) for k, v in parameters.items()}
+        if isinstance(correction := given.get(CORRECTION), dict):
+            zeros = [0.0] * np.size(correction.get("powers", [1, 2, 3]))
+            given[CORRECTION] = {"coefficients": zeros, **correction}
+        tables, terms = {key: given.pop(key, None) for key in TABLES}, given.pop(TERMS, None)
         values = arguments.completed(MODELS[name].kind, given, f"model {name}")
-        for key, part in parts.items():
-            if part is not None:
-                values[key] = arguments.completed(_PARTS[key], _plain(part), key)
+        for key, table in tables.items():
+            if table is not None:
+                values[key] = arguments.completed(TABLES[key], table, key)
+        if terms is not None:
+            values[TERMS] = _TERMS.read(terms)
         for key in set(_SHAPED) & set(values):
             if not arguments.column_of(values[key]):
                 values[key] = molecule_specs.read_specs(values[key], folder)
-        if correction is not None:
-            arguments.check_keys(correction, ("coefficients", "powers", "weights"), CORRECTION)
-            zeros = [0.0] * np.size(correction.get("powers", [1, 2, 3]))
-            values[CORRECTION] = {"coefficients": zeros, **correction}
+                names = [getattr(spec, "name", "") for spec in values[key]]
+                if any(names):
+                    named = {"names": names} if all(names) and key != "cores" else {}
+                    values[INFO] = {"units": REAL} | named | values.get(INFO, {})
+                    values[key] = list(map(dict, values[key]))
         return cls(name, values, _checked_fit(fit or {}))
 
     @classmethod
     def of(cls, model: Model) -> "ModelSpec":
         """The spec from which `build` makes this very model."""
-        tables = {IDEAL_GAS: _plain(model._ideal_gas)} if as_model(model)._ideal_gas else {}
-        while isinstance(model, Corrected | Associating):
-            own = _constructor_values(model, skip="model")
-            own = {CORRECTION: own} if isinstance(model, Corrected) else own
-            if own.keys() & tables:
-                break
-            tables, model = own | tables, model.model
-        kind = type(model)
-        names = [name for name, entry in MODELS.items() if entry.kind is kind]
-        if not names:
-            raise ValueError(
-                f"a model file runs no code, so it holds a built-in model with at most one "
-                f"correction, not this {kind.__name__}; store its fit with FitResult.save"
-            )
-        return cls(names[0], _constructor_values(model) | tables)
+        tables: dict[str, Any] = {IDEAL_GAS: as_model(model)._ideal_gas, TERMS: []}
+        tables[INFO] = info_of(model)._declared()
+        while (kind := type(model)) in (WithTerms, *_FRONTS):
+            whole: Any = model._reduced() if isinstance(model, Front) else model
+            if kind in _FRONTS and _FRONTS[kind] not in tables:
+                (tables[_FRONTS[kind]],) = whole.terms
+            else:
+                tables[TERMS] = [*whole.terms, *tables[TERMS]]
+            model = whole.reference
+        tables = {key: _plain(table, key) for key, table in tables.items() if table}
+        return cls(_name_in(MODELS, model), _constructor_values(model) | tables)
 
     @property
     def entry(self) -> Entry:
@@ -102,13 +120,25 @@ class ModelSpec:
     @property
     def thermal(self) -> bool:
         """Whether the model needs a temperature."""
-        return self.entry.thermal or ASSOCIATION in self.parameters
+        return self.entry.thermal or any(entry.thermal for entry in self.terms.values())
 
     @property
-    def is_real(self) -> bool:
-        """Whether its units are surely ångström and kelvin."""
-        large = any(np.max(value) > LARGEST_REDUCED for value in self.adjustable().values())
-        return IDEAL_GAS in self.parameters or (self.entry.thermal and large)
+    def terms(self) -> dict[ParameterPath, Entry]:
+        """The added ones, by the path of their arguments."""
+        names: dict[Any, str] = {(key,): key for key in _FRONTS.values() if key in self.parameters}
+        for index, term in enumerate(self.parameters.get(TERMS, ())):
+            names[TERMS, Index(index)] = term["type"]
+        return {ParameterPath(path): registry.TERMS[name] for path, name in names.items()}
+
+    @property
+    def units(self) -> UnitChoice:
+        numbers = ((path.word, jax.tree.leaves(value)) for path, value in self.adjustable().items())
+        return choose_units(self.parameters.get(INFO, {}).get("units"), numbers, self.thermal)
+
+    @property
+    def names(self) -> list[str]:
+        """Of its components, if it has them."""
+        return np.ravel(self.parameters.get(INFO, {}).get("names", [])).tolist()
 
     @property
     def molar_masses(self) -> np.ndarray | None:
@@ -134,6 +164,13 @@ class ModelSpec:
                 found[key] = [{"type": "chain", "n": n, "diameter": 1.0} for n in chains]
         return dataclasses.replace(self, parameters=self.parameters | found)
 
+    def with_arguments(self, values: Mapping[str, Any]) -> "ModelSpec":
+        """A copy with these arguments or tables in place of its own."""
+        own = dict(self.parameters)
+        if INFO in own and values.keys() & {"molecules", "bodies"}:  # other substances
+            own[INFO] = {"units": own[INFO].get("units")}
+        return ModelSpec.checked(self.name, own | dict(values), self.fit)
+
     def with_sites(self, sites: Any) -> "ModelSpec":
         """A copy with a named scheme of sites, or with these numbers of each kind of site."""
         if sites is None:
@@ -143,7 +180,7 @@ class ModelSpec:
         if np.shape(sites) not in ((2,), (3,)):
             raise ValueError(f"sites must be a scheme, or donors and acceptors, not {sites!r}")
         table = self.parameters.get(ASSOCIATION, {}) | dict(zip(KINDS, sites, strict=False))
-        return ModelSpec.checked(self.name, self.parameters | {ASSOCIATION: table}, self.fit)
+        return self.with_arguments({ASSOCIATION: table})
 
     def warn_of_ignored_columns(self, table: Table, told: Collection[str] = ()) -> None:
         """Of those that would describe the model, but differ from the value that it has instead."""
@@ -205,13 +242,11 @@ class ModelSpec:
     def build(self, row: Mapping[str, Any] | None = None) -> Model:
         """The model, with references to columns filled in from `row`."""
         values = self._filled(row)
-        correction = values.pop(CORRECTION, None)
-        sites, gas = (_part(key, values.pop(key, None)) for key in _PARTS)
-        if (
-            sites
-            and ASSOCIATION in arguments.parameters_of(self.entry.kind)
-            and sites.diameters is None
-        ):
+        info, terms = values.pop(INFO, None), values.pop(TERMS, None)
+        correction, sites, gas = (
+            _part(key, values.pop(key, None)) for key in (CORRECTION, ASSOCIATION, IDEAL_GAS)
+        )
+        if sites and sites.diameters is None and self.name == "pc-saft":
             values[ASSOCIATION], sites = sites, None
         for key in set(_SHAPED) & set(values):
             build = (
@@ -220,7 +255,9 @@ class ModelSpec:
             values[key] = _shapes(build, values[key])
         model = self.entry.kind(**values)
         model = model if sites is None else Associating(model, sites)
-        model = model if correction is None else Corrected(model, **correction)
+        model = model if correction is None else Corrected(model, **vars(correction))
+        model = model.with_terms(*map(_TERMS.build, terms)) if terms else model
+        model = model.with_info(**info) if info else model
         return model if gas is None else model.with_ideal_gas(gas)
 
     def components(self, row: Mapping[str, Any]) -> list[Molecule | Body]:
@@ -241,9 +278,9 @@ class ModelSpec:
 
 
 def _part(key: str, values: Any) -> Any:
-    if values is not None and (absent := arguments.missing(_PARTS[key], values)):
+    if values is not None and (absent := arguments.missing(TABLES[key], values)):
         raise ValueError(f"the {key} needs its {absent[0]}: give --set {key}.{absent[0]}=...")
-    return None if values is None else _PARTS[key](**values)
+    return None if values is None else TABLES[key](**values)
 
 
 def _how(key: str) -> str:
@@ -270,17 +307,26 @@ def _checked_fit(fit: Any) -> dict[str, Any]:
     return dict(fit)
 
 
-def _constructor_values(model: Any, skip: str = "") -> dict[str, Any]:
-    names = [name for name in arguments.parameters_of(type(model)) if name != skip]
-    values = {name: getattr(model, name) for name in names}
-    return {name: _plain(value) for name, value in values.items() if value is not None}
+def _name_in(entries: Mapping[str, Entry], item: Model | Term) -> str:
+    for name in (name for name, entry in entries.items() if entry.kind is type(item)):
+        return name
+    raise ValueError(
+        f"a model file runs no code, so it holds a built-in model with built-in terms, and not "
+        f"this {type(item).__name__}; store its fit with FitResult.save"
+    )
 
 
-def _plain(value: Any) -> Any:
+def _constructor_values(item: Any) -> dict[str, Any]:
+    values = {name: getattr(item, name) for name in arguments.parameters_of(type(item))}
+    return {name: _plain(value, name) for name, value in values.items() if value is not None}
+
+
+def _plain(value: Any, key: str = "") -> Any:
     if isinstance(value, Molecule | Body):
         return molecule_specs.describe(value)
-    if isinstance(value, Association | IdealGas):
-        return _constructor_values(value)
+    if isinstance(value, Term | IdealGas):
+        kind = {"type": _name_in(registry.TERMS, value)} if isinstance(value, Term) else {}
+        return ({} if key in TABLES else kind) | _constructor_values(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,10 +1,7 @@
-"""Molecules and bodies as plain data, and as text such as `chain(4, bond_length=0.5)`.
+"""Molecules and bodies as plain data, and as text such as `chain(4, bond_length=0.5)` or `CCO`."""
 
-The text is parsed, never run. As data, that molecule is {"type": "chain", "n": 4, ...}.
-"""
-
-import ast
 import functools
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,18 +10,24 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from bhs_jax._base import messages
 from bhs_jax.geometry.body import MEASURES, Body, spherocylinder_sizes
 from bhs_jax.geometry.compounds import compound_shape
 from bhs_jax.geometry.enlarged import enlarged_shape
 from bhs_jax.geometry.fused import outer_shape
 from bhs_jax.molecules.molecule import Molecule
 from bhs_jax.specs import arguments
+from bhs_jax.specs.calls import Calls, Spec
 
-Spec = dict[str, Any]
 FILE_SUFFIXES = (".xyz", ".extxyz", ".mol", ".sdf")
 _NAMED = ("sphere", "dimer", "trimer", "chain", "linear", "star", "alkane")
-_LONGEST_TEXT = 10**6
+_ATOM = r"(?:\[[^\]\s]+\]|Cl|Br|[BCNOPSFIbcnops*])"
+_SMILES = re.compile(rf"{_ATOM}(?:{_ATOM}|[-=#$:/\\().%\d])*")
+
+
+class FromStructure(Spec):
+    """The spec of a molecule that was read from a SMILES string or a file, and so is in Å."""
+
+    name: str
 
 
 def _spheres(diameters: Any, bonds: Any, positions: Any = None, tangent: bool = False) -> Molecule:
@@ -54,7 +57,9 @@ _BODIES: dict[str, Callable[..., Body]] = {
     "compound": compound_shape,
     "enlarged": _enlarged,
 }
-_BUILDERS: dict[str, Callable[..., Any]] = {**MOLECULES, **_BODIES}
+_EXAMPLES = "'chain(4)', 'dimer([1, 0.5], bond_length=0.6)', CCO, ethanol.xyz"
+_CALLS = Calls({**MOLECULES, **_BODIES}, "molecule or body", _EXAMPLES)
+build_component = _CALLS.build
 
 
 def parse_molecules(text: str) -> tuple[Molecule, ...]:
@@ -92,8 +97,16 @@ def read_specs(value: Any, folder: Path | None = None) -> list[Spec]:
     """
     if isinstance(value, list):
         return [spec for item in value for spec in read_specs(item, folder)]
-    tables = _parse(value) if isinstance(value, str) else [value]
-    return [_checked(table, folder) for table in tables]
+    if isinstance(value, str):
+        if value.strip().lower().endswith(FILE_SUFFIXES):
+            value = {"type": "file", "path": value.strip()}
+        elif _SMILES.fullmatch(value.strip()):
+            value = {"type": "smiles", "text": value.strip()}
+        elif len(parts := re.split(r"\s+\+\s+", value.strip())) > 1 and any(
+            map(_SMILES.fullmatch, parts)
+        ):
+            return read_specs(parts, folder)
+    return [_resolved(spec, folder) for spec in _CALLS.read(value)]
 
 
 def build_molecule(spec: Spec) -> Molecule:
@@ -102,17 +115,12 @@ def build_molecule(spec: Spec) -> Molecule:
             f"{spec['type']} is a body without spheres, and a molecule is needed here: "
             f"one of {', '.join(MOLECULES)}"
         )
-    return _build(spec)
-
-
-def build_component(spec: Spec) -> Molecule | Body:
-    """The molecule or the body that a spec describes."""
-    return _build(spec)
+    return build_component(spec)
 
 
 def build_body(spec: Spec) -> Body:
     """The body that a spec describes; for a molecule, the one that others meet."""
-    built = Body.sphere(spec["diameter"]) if spec["type"] == "sphere" else _build(spec)
+    built = Body.sphere(spec["diameter"]) if spec["type"] == "sphere" else build_component(spec)
     return built if isinstance(built, Body) else outer_shape(built)
 
 
@@ -121,7 +129,7 @@ def describe(item: Molecule | Body) -> Spec:
     if isinstance(item, Body):
         return {"type": "body", **{name: float(getattr(item, name)) for name in MEASURES}}
     for spec in _short_specs(item):
-        if eqx.tree_equal(_build(spec), item):
+        if eqx.tree_equal(build_component(spec), item):
             return spec
     spec = {"type": "spheres", "diameters": item.diameters.tolist()}
     spec["bonds"] = [list(bond) for bond in item.bonds]
@@ -153,83 +161,15 @@ def _short_specs(molecule: Molecule) -> Iterator[Spec]:
         yield {"type": "linear", "diameters": sizes, "bond_lengths": lengths}
 
 
-def _build(spec: Spec) -> Any:
-    given = {key: value for key, value in spec.items() if key != "type"}
-    try:
-        return _BUILDERS[spec["type"]](**given)
-    except jax.errors.JAXTypeError:
-        raise
-    except (TypeError, AttributeError) as error:
-        raise ValueError(f"{spec['type']} has an argument of the wrong kind ({error})") from None
-
-
-def _checked(table: Any, folder: Path | None) -> Spec:
-    if not isinstance(table, dict) or "type" not in table:
-        raise ValueError(
-            f"{table!r} is no molecule or body: write text such as 'chain(4)', or a table with "
-            f"a key 'type', one of {', '.join(_BUILDERS)}"
-        )
-    name = messages.one_of("type of molecule or body", table["type"], _BUILDERS)
-    given = {key: value for key, value in table.items() if key != "type"}
-    spec = {"type": name, **arguments.completed(_BUILDERS[name], given, name)}
-    if absent := arguments.missing(_BUILDERS[name], spec):
-        raise ValueError(f"{name} needs {' and '.join(absent)}")
-    if name == "enlarged":
+def _resolved(spec: Spec, folder: Path | None) -> Spec:
+    if spec["type"] == "enlarged":
         spec["molecule"] = read_specs(spec["molecule"], folder)[0]
-    if name == "file":
+    if spec["type"] == "file":
         if folder is None:
             raise ValueError(f"a table of data cannot name the file {spec['path']!r} as a molecule")
         spec["path"] = str(folder / str(spec["path"]))
-    if name in ("file", "smiles") and not arguments.referenced_columns(spec):
-        return describe(_build(spec))
+    if spec["type"] in ("file", "smiles") and not arguments.referenced_columns(spec):
+        molecule = build_component(spec)
+        spec = FromStructure(describe(molecule))
+        spec.name = molecule._name
     return spec
-
-
-def _parse(text: str) -> list[Spec]:
-    text = text.strip()
-    if text.lower().endswith(FILE_SUFFIXES):
-        return [{"type": "file", "path": text}]
-    try:
-        if len(text) > _LONGEST_TEXT:
-            raise SyntaxError
-        return list(_summands(ast.parse(text, mode="eval").body))
-    except (SyntaxError, RecursionError, MemoryError, TypeError):
-        raise ValueError(
-            f"cannot read {text[:80]!r} as a molecule. Examples: 'chain(4)', "
-            "'dimer([1, 0.5], bond_length=0.6)', 'smiles(\"CCO\")', ethanol.xyz"
-        ) from None
-
-
-def _summands(node: ast.expr) -> Iterator[Spec]:
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
-        yield from _summands(node.left)
-        yield from _summands(node.right)
-    elif isinstance(node, ast.Name) and node.id in _BUILDERS:
-        yield {"type": node.id}
-    else:
-        yield _call(node)
-
-
-def _call(node: ast.expr) -> Spec:
-    if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
-        raise SyntaxError
-    name = messages.one_of("type of molecule or body", node.func.id, _BUILDERS)
-    names = list(arguments.parameters_of(_BUILDERS[name]))
-    pairs = [*zip(names, node.args, strict=False), *((str(k.arg), k.value) for k in node.keywords)]
-    if len(node.args) > len(names) or len(dict(pairs)) < len(pairs):
-        raise ValueError(f"{name} takes each of {', '.join(names)} at most once")
-    return {"type": name, **{key: _value(value) for key, value in pairs}}
-
-
-def _value(node: ast.expr) -> Any:
-    """A literal, a nested call, or a bare name, which refers to a data column."""
-    if isinstance(node, ast.List | ast.Tuple):
-        return [_value(element) for element in node.elts]
-    if isinstance(node, ast.Call):
-        return _call(node)
-    if isinstance(node, ast.Name):
-        return {"true": True, "false": False}.get(node.id, {arguments.COLUMN: node.id})
-    try:
-        return ast.literal_eval(node)
-    except ValueError:
-        raise SyntaxError from None

@@ -101,6 +101,18 @@ MODELS = {  # stored files use these names, so none may ever go
         "give it sites or a moment, with --sites 2B or --set dipole=...",
     ),
 }
+TERMS = {  # by the names that stored files use
+    "mean_field": Entry("mean_field.MeanField", thermal=True, free="a"),
+    "association": Entry("association.Association", thermal=True, free="energy volume"),
+    "correction": Entry("correction.Correction", free="coefficients"),
+    "pcsaft_dispersion": _real("pcsaft_dispersion.PCSAFTDispersion", "segments sigma epsilon"),
+    "pcsaft_poles": _real("gross_vrabec.PCSAFTPoles", "dipole quadrupole"),
+    "back_dispersion": _real("back.BACKDispersion", "epsilon"),
+    "backone_dispersion": _real(
+        "backone.BackoneDispersion", "characteristic_temperature characteristic_density alpha"
+    ),
+    "backone_poles": _real("backone.BackonePoles", "squared_dipole squared_quadrupole"),
+}
 # The usual bounds, by the name of a parameter of any model or molecule.
 POSITIVE = (
     "diameter",
@@ -118,12 +130,13 @@ LEAST = {
     **dict.fromkeys(("diameters", "bond_length", "bond_lengths", "length", "mean_radius"), 0.0),
     **dict.fromkeys(("center", "outer", "backbone", "substituent"), 0.0),
     **dict.fromkeys(("energy", "cross_energy", "cross_volume", "dipole", "quadrupole"), 0.0),
-    **dict.fromkeys(("squared_dipole", "squared_quadrupole"), 0.0),
+    **dict.fromkeys(("squared_dipole", "squared_quadrupole", "a"), 0.0),
 }
 # The units of a real fluid's parameters.
 UNITS = {
     **dict.fromkeys(("epsilon", "energy", "cross_energy", "acentric_energy"), "K"),
     **dict.fromkeys(("sigma", "mean_radius", "length", "bond_length"), "A"),
     **{"characteristic_temperature": "K", "characteristic_density": "1/A^3", "surface": "A^2"},
+    "a": "K A^3",
     **{"close_packed_volume": "A^3", "dipole": "D", "quadrupole": "D A", "molar_mass": "g/mol"},
 }

@@ -109,6 +109,7 @@ def _observations(
     if "Z" in table or "pressure" not in table:
         z = table.numbers("Z")
     else:
+        columns.require_kelvins(table)
         Check("density", density, density > 0, "> 0").require(table)
         z = table.numbers("pressure") / (density * temperature)
     return density, Check("Z", z, z > 0, "> 0").require(table)[:, None]

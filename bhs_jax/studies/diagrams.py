@@ -1,13 +1,11 @@
 """Phase diagrams of mixtures, as results that can be listed and drawn."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bhs_jax._base import FilePath, Numbers, checks
-from bhs_jax._compile.structure import Prepared
 from bhs_jax.data.shown_units import LAB, REDUCED, Units
 from bhs_jax.data.table import Table
 from bhs_jax.models.base import Model
@@ -17,7 +15,8 @@ from bhs_jax.thermo import conditions
 from bhs_jax.thermo.equilibria import results
 from bhs_jax.thermo.equilibria.envelope import packing_fractions, trace_envelope
 from bhs_jax.thermo.equilibria.tie_lines import TieLines, tie_lines
-from bhs_jax.thermo.prepared import is_real, prepare
+from bhs_jax.thermo.prepared import PreparedModel, prepare
+from bhs_jax.thermo.ranges import warn_outside
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -28,34 +27,41 @@ class _Diagram:
     y: np.ndarray
     curve: np.ndarray
     _units: Units
+    _guess: str  # of the units
+    _names: tuple[str, ...]
 
     def table(self) -> Table:
         """A row for each point, in the model's units."""
         fields = [f.name for f in dataclasses.fields(self) if not f.name.startswith("_")]
-        return Table({name: getattr(self, name) for name in fields}, source=self._title())
+        table = Table({name: getattr(self, name) for name in fields}, source=self._title())
+        return table._of_components(self._names)
 
     def plot(self, path: FilePath | None = None, *, overwrite: bool = False) -> Any:
         """A matplotlib Figure, in K and bar for a real fluid. `path` is a PNG, PDF or SVG file."""
         with figure_file(path, overwrite, (6.4, 4.8)) as figure:
             self._draw(figure.subplots())
+            if self._guess:
+                figure.supxlabel(self._guess, fontsize=7, color="gray")
         return figure
 
-    def _draw(self, axes: Any, names: Sequence[str] = ()) -> None:
-        self._draw_curves(axes, names[0] if names else "")
-        axes.set_title(literal(self._title(names)), fontsize=11)
+    def _draw(self, axes: Any) -> None:
+        self._draw_curves(axes)
+        axes.set_title(literal(self._title()), fontsize=11)
         diagram_plot.legend_once(axes)
 
-    def _draw_curves(self, axes: Any, name: str) -> None:
+    def _draw_curves(self, axes: Any) -> None:
         raise NotImplementedError
 
-    def _title(self, names: Sequence[str] = ()) -> str:
+    def _title(self) -> str:
         raise NotImplementedError
 
     def _landmarks(self) -> list[str]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return "\n  ".join([f"{self._title()}: {len(self.curve)} points", *self._landmarks()])
+        guess = [f"{self._guess}; Model.with_info(units=...) declares them."] * bool(self._guess)
+        lines = [f"{self._title()}: {len(self.curve)} points", *self._landmarks(), *guess]
+        return "\n  ".join(lines)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -101,13 +107,15 @@ class PhaseEnvelope(_Diagram):
         peaks = np.flatnonzero(inside & (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
         return self._point(peaks[0] + 1) if len(peaks) else None
 
-    def _draw_curves(self, axes: Any, name: str) -> None:
+    def _draw_curves(self, axes: Any) -> None:
         diagram_plot.draw_envelope(axes, self, self._units)
 
-    def _title(self, names: Sequence[str] = ()) -> str:
+    def _title(self) -> str:
+        if len(self._z) == 1:
+            return f"Envelope of {self._names[0] if self._names else 'a pure fluid'}"
         shares = [
             f"{share:.4g} {name}".strip()
-            for share, name in zip(self._z, names or [""] * len(self._z), strict=True)
+            for share, name in zip(self._z, self._names or [""] * len(self._z), strict=True)
         ]
         return (
             f"Envelope of {', '.join(shares) if len(shares) < 5 else f'{len(shares)} components'}"
@@ -163,13 +171,13 @@ class BinaryDiagram(_Diagram):
     def _level(self) -> str:
         return "pressure" if self._given == "temperature" else "temperature"
 
-    def _draw_curves(self, axes: Any, name: str) -> None:
+    def _draw_curves(self, axes: Any) -> None:
         diagram_plot.draw_tie_lines(axes, self._lines, self._level, self._units)
-        axes.set_xlabel(diagram_plot.fraction_label(name))
+        axes.set_xlabel(diagram_plot.fraction_label(*self._names[:1]))
 
-    def _title(self, names: Sequence[str] = ()) -> str:
+    def _title(self) -> str:
         at = self._units.text(self._given, getattr(self, self._given)[0])
-        return f"{' + '.join(names) or 'Binary diagram'} at {at}"
+        return f"{' + '.join(self._names) or 'Binary diagram'} at {at}"
 
     def _landmarks(self) -> list[str]:
         kinds = {
@@ -216,7 +224,7 @@ def phase_envelope(
     x = np.where(bubble[:, None, None], x, x[:, ::-1]) * (given > 0)
     numbers = np.repeat(np.arange(len(curves)), list(map(len, curves)))
     flags = bubble, critical, np.asarray(stable) | critical
-    return PhaseEnvelope(t, p, x[:, 0], x[:, 1], numbers, _units_of(model), *flags, given)
+    return PhaseEnvelope(t, p, x[:, 0], x[:, 1], numbers, *_shown(ready), *flags, given)
 
 
 def binary_diagram(
@@ -245,9 +253,11 @@ def binary_diagram(
             f"a binary diagram needs two components, and the model has {ready.n_components}"
         )
     value = float(checks.scalar(given, checks.positive(given, value)))
+    if given == "temperature":
+        warn_outside(ready.limits, value, np.ones(2))
     lines = tie_lines(ready, given, value, _checked_limits(limits))
     if not lines.levels:
-        at = _units_of(model).text(given, value)
+        at = _shown(ready)[0].text(given, value)
         raise ValueError(
             f"at {given} {at} the mixture has one phase at every composition, within the limits"
         )
@@ -259,11 +269,11 @@ def binary_diagram(
     t, p = (np.full(len(x), value), levels)[:: 1 if given == "temperature" else -1]
     numbers, liquids = (np.repeat(own, lengths) for own in (range(len(lengths)), lines.two_liquids))
     return BinaryDiagram(
-        t, p, np.c_[x, 1 - x], np.c_[y, 1 - y], numbers, _units_of(model), liquids, given, lines
+        t, p, np.c_[x, 1 - x], np.c_[y, 1 - y], numbers, *_shown(ready), liquids, given, lines
     )
 
 
-def _checked(model: Model, what: str, given: Any) -> Prepared:
+def _checked(model: Model, what: str, given: Any) -> PreparedModel:
     ready = prepare(model)
     results.require_attraction(model, what)
     if ready.traced or checks.is_traced(given):
@@ -280,5 +290,5 @@ def _checked_limits(limits: Any) -> tuple[float, float] | None:
     return float(ends[0]), float(ends[1])
 
 
-def _units_of(model: Model) -> Units:
-    return LAB if is_real(model) else REDUCED
+def _shown(model: PreparedModel) -> tuple[Units, str, tuple[str, ...]]:
+    return LAB if model.units.is_real else REDUCED, model.units.guess, model.info.names or ()

@@ -12,25 +12,30 @@ import numpy as np
 from bhs_jax._base import messages
 from bhs_jax._compile.devices import pad_rows
 from bhs_jax.data import columns
-from bhs_jax.data.quantities import PROPERTIES, TOTALS, VARIABLES
+from bhs_jax.data.quantities import OF_TERM, PROPERTIES, TOTALS, VARIABLES, meaning
 from bhs_jax.data.table import Table
 from bhs_jax.models.base import Model
 from bhs_jax.models.hard.hard_fluid import HardFluid
 from bhs_jax.specs.model_specs import ModelSpec
+from bhs_jax.thermo import parts
+from bhs_jax.thermo.isotherm import phase_number
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.state import State
 
-OK = "ok"
+OK, PHASE = "ok", "phase"
 _MOST_MODELS = 64  # in one table; more than that are traced, where the model allows it
 _TRACED_ROWS = 4096
 
 
-def property_names(names: Sequence[str]) -> list[str]:
+def property_names(names: Sequence[str], by_term: bool = False) -> list[str]:
+    """With `by_term`, each that has parts comes again with the ending OF_TERM."""
     spellings = {name.lower(): name for name in PROPERTIES + TOTALS}
     spelled = (spellings.get(name.strip().lower(), name) for name in names)
-    return list(
-        dict.fromkeys(messages.one_of("property", name, spellings.values()) for name in spelled)
-    )
+    known = dict.fromkeys(messages.one_of("property", name, spellings.values()) for name in spelled)
+    split = [name + OF_TERM for name in known if meaning(name).attribute in parts.KERNELS]
+    if by_term and not split:
+        messages.warn("--by-term is ignored: none of the properties is a sum over terms")
+    return [*known, *split * by_term]
 
 
 def evaluate_states(
@@ -40,11 +45,12 @@ def evaluate_states(
     model, variables = spec.build(), {name: states[name] for name in VARIABLES if name in states}
     if len(variables) != 1:
         raise ValueError("give one of --eta, --density and --pressure, or a file of states")
-    _require_temperature(spec, states)
+    _require_temperature(spec, states, names)
     fractions = [states[name] for name in columns.columns_of("x", states)]
     x = np.stack(fractions, axis=-1) if fractions else None
     state = State(model, **variables, x=x, temperature=states.get("temperature", 1.0), phase=phase)
-    return states | _properties(state, [name for name in names if name not in states])
+    found = _properties(state, [name for name in names if name not in states], spec.thermal)
+    return states | _with_phase_names(found, model.n_components)
 
 
 class TableEvaluator:
@@ -53,9 +59,11 @@ class TableEvaluator:
     def __init__(
         self, spec: ModelSpec, first: Table, given: str | None, names: Sequence[str], phase: str
     ) -> None:
-        _require_temperature(spec, first)
+        _require_temperature(spec, first, names)
         given = given or next((name for name in VARIABLES if name in first), "eta")
         self.given = messages.one_of("--given", given, VARIABLES)
+        if self.given == "pressure":
+            columns.require_kelvins(first)
         self._spec, self._phase = spec.for_columns(first), phase
         first.require(self.given, *self._spec.columns)
         self._spec.warn_of_ignored_columns(first)
@@ -84,6 +92,7 @@ class TableEvaluator:
         self._results = list(results)
         bad = functools.reduce(np.logical_or, map(np.isnan, results.values()))
         del results[""]
+        results = _with_phase_names(results, 1 + bool(columns.columns_of("x", table)))
         results["status"] = _status(bad, table, self.given, [*causes, *faults.items()])
         return dict(table) | {_unused(name, table): values for name, values in results.items()}
 
@@ -137,19 +146,39 @@ class TableEvaluator:
         given = {name: row[name] for name in (self.given, "x", "temperature") if name in row}
         state = State(model, **given, phase=self._phase, strict=False)
         # The unnamed column marks the bad rows, whatever else was asked for.
-        return OrderedDict({"": state.density, **_properties(state, self._names)})
+        return OrderedDict(
+            {"": state.density, **_properties(state, self._names, self._spec.thermal)}
+        )
 
 
-def _properties(state: State, names: Sequence[str]) -> dict[str, Any]:
-    found = {k: v for name in names for k, v in columns.calculated(state, name).items()}
+def _properties(state: State, names: Sequence[str], thermal: bool) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name in names:
+        if (whole := name.removesuffix(OF_TERM)) == name:
+            found |= columns.calculated(state, name)
+            continue
+        for term, values in state.parts(meaning(whole).attribute).items():
+            own = columns.numbered_columns(whole, values)
+            found |= {f"{column}{OF_TERM}{term}": cells for column, cells in own.items()}
     if isinstance(state.model, HardFluid) and {"Z", "pressure"} & {*names}:
         found["uncertainty"] = state.model._uncertainty(state.eta, state.x)
+    if thermal and state._given == "pressure":
+        found[PHASE] = state._evaluate(phase_number)
     return found
 
 
-def _require_temperature(spec: ModelSpec, available: Mapping[str, Any]) -> None:
-    if spec.thermal and "temperature" not in available:
-        raise ValueError(f"model {spec.name} needs --temperature, or a column of that name")
+def _with_phase_names(found: dict[str, Any], components: int) -> dict[str, Any]:
+    """A mixture's isotherm may have no loop well below its critical temperature."""
+    if PHASE not in found:
+        return found
+    words = np.array(["supercritical" if components == 1 else "fluid", "vapor", "liquid", ""])
+    return found | {PHASE: words[np.nan_to_num(found[PHASE], nan=-1).astype(int)]}
+
+
+def _require_temperature(spec: ModelSpec, table: Mapping[str, Any], names: Sequence[str]) -> None:
+    needs = [f"model {spec.name}"] * spec.thermal + sorted({*names} & {*TOTALS} - {"mass_density"})
+    if needs and "temperature" not in table:
+        raise ValueError(f"{needs[0]} needs --temperature, or a column of that name")
 
 
 def _unused(name: str, table: Table) -> str:

@@ -39,7 +39,7 @@ def fit_fluid(
         parameters: any other arguments of the model, such as dipole=2.88 or ideal_gas=.
     """
     spec = ModelSpec.of(model) if isinstance(model, Model) else ModelSpec.checked(model, {})
-    spec = ModelSpec.checked(spec.name, spec.parameters | parameters).with_sites(sites)
+    spec = spec.with_arguments(parameters).with_sites(sites)
     items = data if isinstance(data, list | tuple) else [data]
     targets = [item if isinstance(item, Target) else Target(item) for item in items]
     tables = [as_table(target.data) for target in targets]

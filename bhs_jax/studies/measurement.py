@@ -9,7 +9,8 @@ from bhs_jax.geometry.enlarged import enlarged_shape
 from bhs_jax.geometry.equivalent import DEFAULT_RULE, equivalent_tangent
 from bhs_jax.geometry.fused import largo_alpha, shape
 from bhs_jax.molecules.molecule import Molecule
-from bhs_jax.specs.molecule_specs import MOLECULES, Spec, build_body, build_molecule
+from bhs_jax.specs.calls import Spec
+from bhs_jax.specs.molecule_specs import MOLECULES, build_body, build_molecule
 
 MEASURES = ("volume", "surface", "mean_radius", "alpha")
 

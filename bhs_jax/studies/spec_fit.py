@@ -1,7 +1,9 @@
 """Fitting a model that is given as plain data: which of its numbers are free, within what."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +14,17 @@ from bhs_jax.data.quantities import MOLECULE, meaning
 from bhs_jax.data.shown_units import MODEL
 from bhs_jax.data.table import Table
 from bhs_jax.models.base import Model
+from bhs_jax.models.info import REAL
 from bhs_jax.regression.parameters import Parameter
 from bhs_jax.specs import arguments
 from bhs_jax.specs.components import by_component
-from bhs_jax.specs.model_specs import ASSOCIATION, CORRECTION, IDEAL_GAS, ModelSpec
+from bhs_jax.specs.fluids import trusted_range
+from bhs_jax.specs.model_specs import ASSOCIATION, IDEAL_GAS, INFO, ModelSpec
 from bhs_jax.specs.paths import ParameterPath, nested
 from bhs_jax.specs.registry import LEAST, POSITIVE
 from bhs_jax.studies.starting_values import is_of_a_mixture, with_starting_values
 
+_BINARY = ("k_ij", "k12")
 _SIZES = ("diameter", "diameters")
 _POOR_PERCENT = 3.0
 _STEPS_WITH_BONDS = 5000
@@ -32,10 +37,9 @@ class SpecFit:
         free: paths or their ends; by default those of the spec's [fit] table, or the usual ones.
         fixed: paths to take out of these.
         bounds: path -> (lower, upper), beside those of the [fit] table.
-        names: of the components, to which columns such as x_water are matched.
 
     Attributes:
-        tables: those to fit, with such columns numbered.
+        tables: those to fit, with columns such as x_water numbered.
     """
 
     def __init__(
@@ -45,9 +49,10 @@ class SpecFit:
         free: Sequence[str] = (),
         fixed: Sequence[str] = (),
         bounds: Mapping[str, Any] | None = None,
-        names: Sequence[str] = (),
     ) -> None:
-        if spec.entry.thermal and not (
+        if spec.thermal and any(table._physical for table in tables):
+            spec = spec.with_arguments({INFO: {"units": REAL} | spec.parameters.get(INFO, {})})
+        if spec.thermal and not (
             spec.columns or arguments.missing(spec.entry.kind, spec.parameters)
         ):
             count = (
@@ -55,9 +60,9 @@ class SpecFit:
                 .build()
                 .n_components
             )
-            tables = [by_component(table, count, spec.molar_masses, names) for table in tables]
+            tables = [by_component(table, count, spec.molar_masses, spec.names) for table in tables]
         spec = with_starting_values(_with_one_binary_parameter(spec), tables)
-        self._given, self.tables, self.is_real, self.names = spec, tables, spec.is_real, names
+        self.start, self.tables, self.is_real = spec, tables, spec.units.is_real
         self.specs = [spec.for_columns(table) for table in tables]
         self._spec = max(self.specs, key=lambda own: len(own.adjustable()))
         self._starts = self._spec.adjustable()
@@ -86,7 +91,8 @@ class SpecFit:
     @property
     def max_steps(self) -> int | None:
         """The bonds' energy and volume trade off against the other parameters, in a long valley."""
-        return _STEPS_WITH_BONDS if any(path[0] == ASSOCIATION for path in self.free) else None
+        bonds = any(path[0] == ASSOCIATION or path.word == "energy" for path in self.free)
+        return _STEPS_WITH_BONDS if bonds else None
 
     def build(self, index: int, params: Any, row: Any) -> Model:
         """The model for a row of table `index`."""
@@ -102,7 +108,7 @@ class SpecFit:
         bounds = {name: [float(end) for end in pair] for name, pair in self._bounds.items()}
         spec = self._with(self._spec, params)
         constant = {}
-        for name in set(spec.columns) - set(self._given.columns):
+        for name in set(spec.columns) - set(self.start.columns):
             cells = {cell for table in self.tables for cell in np.unique(table.get(name, ""))}
             if len(cells) == 1:
                 constant[name] = np.asarray(cells.pop()).item()
@@ -111,7 +117,30 @@ class SpecFit:
 
     def _with(self, spec: ModelSpec, params: Any) -> ModelSpec:
         known = spec.adjustable()
-        return spec.with_values({path: path.find(params) for path in self.free if path in known})
+        spec = spec.with_values({path: path.find(params) for path in self.free if path in known})
+        return (
+            replace(spec, parameters=spec.parameters | {INFO: self._info}) if self._info else spec
+        )
+
+    @functools.cached_property
+    def _info(self) -> dict[str, Any]:
+        """What is known of a real fluid after the fit. A binary parameter changes no range."""
+        info = dict(self.start.parameters.get(INFO, {}))
+        if not (info and self.start.thermal):
+            return info
+        source = f"fitted to {', '.join(Path(table.source).name for table in self.tables)}"
+        if all(path.word in _BINARY for path in self.free):
+            return info | {
+                "source": "; ".join(filter(None, [info.get("source"), f"binary {source}"]))
+            }
+        coldest = min(float(table.numbers("temperature").min()) for table in self.tables)
+        known = self.is_real and not any(map(is_of_a_mixture, self.tables))
+        info = {key: value for key, value in info.items() if key != "temperature_range"}
+        return (
+            info
+            | {"source": source}
+            | ({"temperature_range": trusted_range(coldest)} if known else {})
+        )
 
     def _element(self, name: str) -> tuple[ParameterPath, tuple[int, ...]]:
         """The array that a name is in, and its index there."""
@@ -134,8 +163,13 @@ class SpecFit:
         return Parameter(start, lower=lower, upper=upper, positive=positive, fixed=held)
 
     def _usual(self) -> list[str]:
-        if CORRECTION in self._spec.parameters:
-            return [f"{CORRECTION}.coefficients"]
+        added = {path: term for path, term in self._spec.terms.items() if path[0] != ASSOCIATION}
+        if added:
+            return [
+                str(path)
+                for path in self._starts
+                if (term := added.get(ParameterPath(path[:-1]))) and path[-1] in term.free.split()
+            ]
         entry, usual = self._spec.entry, self._spec.entry.free.split()
         if entry.thermal and any(map(is_of_a_mixture, self.tables)):
             return [entry.binary] * (np.ndim(self._spec.parameters.get(entry.binary, [])) == 0)
@@ -186,7 +220,7 @@ def _check_columns(spec: ModelSpec, table: Table) -> None:
             f"{', '.join(table)}. Give --segments M, or --column m=HEADER"
         )
     bare = [name for name in table.origins if meaning(name).dimension in ("pressure", "density")]
-    if spec.is_real and bare and not table._physical:
+    if spec.units.is_real and "temperature" in table and bare and not table._physical:
         example = "bar" if "pressure" in bare[0] else "mol/L"
         messages.warn(
             f"{table.origins[bare[0]]!r} of {table.source} has no unit, so it is taken to be in "

@@ -21,7 +21,7 @@ from bhs_jax._compile.structure import Prepared
 from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import properties
 from bhs_jax.thermo.density import density_at_pressure
-from bhs_jax.thermo.prepared import minds_temperature
+from bhs_jax.thermo.prepared import PreparedModel
 
 NO_TEMPERATURE = float("1")  # the default, known by identity from a 1.0 that was given
 _LARGE, _COPIED_AT_ONCE = 4096, 2**17
@@ -80,8 +80,8 @@ def the_one_of(**values: Any) -> tuple[str, Any]:
     return given[0]
 
 
-def temperature_for(model: Prepared, temperature: Any) -> Any:
-    if temperature is NO_TEMPERATURE and minds_temperature(model):
+def temperature_for(model: PreparedModel, temperature: Any) -> Any:
+    if temperature is NO_TEMPERATURE and model.needs_kelvins:
         messages.warn(
             "no temperature is given, so it is 1, which for a real fluid is 1 K; give a "
             "temperature of 1.0 if that is meant"

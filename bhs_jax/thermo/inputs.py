@@ -12,7 +12,7 @@ from bhs_jax._compile.batching import Kernel, map_and_check, map_states, one_sta
 from bhs_jax._compile.devices import array_module, as_jax
 from bhs_jax._compile.structure import Prepared
 from bhs_jax.models.base import Fractions, Model, mean
-from bhs_jax.thermo import conditions, properties
+from bhs_jax.thermo import conditions, properties, ranges
 
 _PLAIN = {float, int, np.float64}
 _LARGE = 2**14
@@ -27,6 +27,9 @@ class Inputs:
     def evaluate(self, kernel: Kernel, model: Prepared, *more: Any) -> tuple[Any, bool]:
         """The kernel's results, and whether they may hold a NaN."""
         return map_and_check(kernel, model, [self.temperature, self.density, *more], self.x)
+
+    def warn_outside(self, limits: list[ranges.Limit]) -> None:
+        ranges.warn_outside(limits, self.temperature, self.x)
 
 
 def checked_inputs(
@@ -142,6 +145,12 @@ class _OneState(Inputs):
     density = property(lambda self: np.float64(self._numbers[1]))  # type: ignore[assignment]
     x = property(lambda self: np.array(self._numbers[2:], float))  # type: ignore[assignment]
     value = property(lambda self: np.float64(self._value))  # type: ignore[assignment]
+
+    def warn_outside(self, limits: list[ranges.Limit]) -> None:
+        for limit in limits:
+            if not limit.low <= self._numbers[0] <= limit.high:
+                return super().warn_outside(limits)
+        return None
 
     def evaluate(self, kernel: Kernel, model: Prepared, *more: Any) -> tuple[Any, bool]:
         if more or not (call := one_state(kernel, model)):

@@ -56,6 +56,13 @@ def isotherm_of(model: Model, t: Scalar, x: Fractions, volume: Scalar) -> Isothe
     return point
 
 
+def phase_number(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
+    """0 on an isotherm that has no loop, 1 on the vapor's side of it and 2 on the liquid's."""
+    volume = properties.mean_volume(model, t, x)
+    softest = softest_point(isotherm_of(model, t, x, volume), rho)
+    return jnp.where(has_loop(softest), 1 + (rho * volume > softest.eta), 0) + 0 * rho
+
+
 def has_loop(softest: Point) -> Array:
     """Whether the result of `softest_point` is unstable by more than rounding error."""
     return softest.stiffness < -16 * jnp.finfo(softest.stiffness.dtype).eps

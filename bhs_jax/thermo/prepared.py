@@ -1,6 +1,8 @@
 """A model made ready for compiled code, and what can be learned from its code."""
 
 import contextlib
+import dataclasses
+import functools
 import itertools
 import weakref
 from typing import Any, NamedTuple
@@ -9,16 +11,49 @@ import jax
 import numpy as np
 
 from bhs_jax._base.checks import is_traced
+from bhs_jax._base.modules import all_modules, is_built_in, replaced
 from bhs_jax._compile.cache import cached
 from bhs_jax._compile.structure import Prepared, Structure, shapes_of, snapshot, take_apart
 from bhs_jax._compile.walker import applied_to_first
-from bhs_jax.models.base import Model, as_model, block_size, replaced
+from bhs_jax.models.base import Model, as_model, block_size, info_of
+from bhs_jax.models.held import precomputed
+from bhs_jax.models.ideal_gas import IdealGas
+from bhs_jax.models.info import ModelInfo
+from bhs_jax.thermo import ranges
+from bhs_jax.thermo.unit_choice import UnitChoice, choose_units, parameters_of
 
-LARGEST_REDUCED = 10
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class PreparedModel(Prepared):
+    """With what is known of the model, if it is not traced."""
+
+    info: ModelInfo = dataclasses.field(default_factory=ModelInfo)
+    gas: IdealGas | None = None
+
+    @functools.cached_property
+    def units(self) -> UnitChoice:
+        parameters = parameters_of(self.structure.model(self.numbers))
+        return choose_units(self.info.units, parameters, self.thermal)
+
+    @property
+    def thermal(self) -> bool:
+        return uses_temperature(self.structure, self.shapes)
+
+    @functools.cached_property
+    def needs_kelvins(self) -> bool:
+        return not self.traced and self.thermal and self.units.is_real
+
+    @functools.cached_property
+    def limits(self) -> list[ranges.Limit]:
+        return ranges.limits_of_parameters(self.info)
+
+    @functools.cached_property
+    def gas_limits(self) -> list[ranges.Limit]:
+        return ranges.limits_of_heat_capacity(self.info, self.gas)
 
 
 class _Known(NamedTuple):
-    prepared: Prepared
+    prepared: PreparedModel
     epoch: object
     leaves: list[Any] | None  # None if nothing in the model can change
     snapshot: bytes
@@ -27,7 +62,7 @@ class _Known(NamedTuple):
 _known: dict[int, _Known] = {}
 
 
-def prepare(model: Model) -> Prepared:
+def prepare(model: Model) -> PreparedModel:
     """`model` ready for `map_states`. The work is done once for a concrete model."""
     known, epoch = _known.get(id(model)), _epoch(jax.config.x64_enabled)  # type: ignore[attr-defined]
     if known and known.epoch is epoch and (known.leaves is None or _unchanged(known, model)):
@@ -37,11 +72,12 @@ def prepare(model: Model) -> Prepared:
         return _split(model)
     wide = any(isinstance(leaf, jax.Array) and leaf.dtype == np.float64 for leaf in leaves)
     with jax.core.eval_context(), jax.enable_x64(True) if wide else contextlib.nullcontext():
-        prepared = _split(model)
+        prepared = _split(model, info=info_of(model), gas=model._ideal_gas)
     if not known:
         weakref.finalize(model, _known.pop, id(model), None)
     # A user's model may hold a list, a NumPy array or any object, which can be changed in place.
-    if _is_built_in(model) and all(isinstance(leaf, jax.Array) for leaf in leaves):
+    built_in = all(is_built_in(type(module)) for module in all_modules(model))
+    if built_in and all(isinstance(leaf, jax.Array) for leaf in leaves):
         _known[id(model)] = _Known(prepared, epoch, None, b"")
     else:
         _known[id(model)] = _Known(prepared, epoch, leaves, snapshot(model))
@@ -54,33 +90,15 @@ def _epoch(x64: bool) -> object:
     return object()
 
 
-def _is_built_in(model: Model) -> bool:
-    held = (field for field in vars(model).values() if isinstance(field, Model))
-    return type(model).__module__.startswith("bhs_jax.") and all(map(_is_built_in, held))
-
-
 def _unchanged(known: _Known, model: Model) -> bool:
     pairs = itertools.zip_longest(known.leaves or (), jax.tree.leaves(model))
     same = all(old is new and not isinstance(new, np.ndarray) for old, new in pairs)
     return same and (not known.snapshot or known.snapshot == snapshot(model))
 
 
-def minds_temperature(model: Prepared) -> bool:
-    """False for hard bodies, and for parameters so small that they are surely reduced ones."""
-    return not model.traced and _minds_temperature(model)
-
-
-@cached(64)
-def _minds_temperature(model: Prepared) -> bool:
-    plain = (number for number in model.numbers if isinstance(number.dtype, np.dtype))  # no keys
-    largest = max((np.abs(number).max(initial=0) for number in plain), default=0)
-    reduced = 0 < largest <= LARGEST_REDUCED
-    return not reduced and uses_temperature(model.structure, model.shapes)
-
-
-def _split(given: Model) -> Prepared:
+def _split(given: Model, **known: Any) -> PreparedModel:
     try:
-        model = given.precomputed()
+        model = precomputed(given)
     except (ValueError, TypeError, IndexError):
         given.n_components  # noqa: B018  (which names the cause if it is a stack)
         raise
@@ -88,7 +106,9 @@ def _split(given: Model) -> Prepared:
         model = replaced(model, _ideal_gas=given._ideal_gas)
     structure, numbers = take_apart(model)
     count = _count_components(structure, shapes_of(numbers))
-    return Prepared(structure, numbers, count, model.purely_repulsive, block_size(model))
+    return PreparedModel(
+        structure, numbers, count, model.purely_repulsive, block_size(model), **known
+    )
 
 
 @cached(4096)
@@ -103,8 +123,3 @@ def uses_temperature(structure: Structure, shapes: tuple[Any, ...]) -> bool:
 
     x = np.ones(_count_components(structure, shapes))
     return bool(applied_to_first(helmholtz, x[0], shapes, x[0], x))
-
-
-def is_real(model: Model) -> bool:
-    """Whether its units are surely ångström and kelvin."""
-    return model._ideal_gas is not None or minds_temperature(prepare(model))

@@ -175,23 +175,11 @@ def contact_value_derivative(
     return with_log_slope(lambda denser: contact_value(model, t, denser, i, j, x), rho)[1]
 
 
-def site_fractions(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> dict[str, Array]:
-    return model._site_fractions(t, rho, x)
-
-
-def helmholtz_parts(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Parts:
-    return traced_once(_ordered_parts, model, t, rho, x)
-
-
-def compressibility_factor_parts(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Parts:
-    _, parts = with_log_slope(lambda denser: helmholtz_parts(model, t, denser, x), rho)
-    ideal: Array = jnp.where(jnp.isnan(rho), rho, 1)
-    return OrderedDict(ideal=ideal, **parts)
+def site_fractions(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Parts:
+    if not (fractions := model._site_fractions(t, rho, x)):
+        raise ValueError("this model has no Association, and so no sites")
+    return OrderedDict(fractions)
 
 
 def _residual_helmholtz(model: Model, *state: Any) -> Scalar:
     return model.residual_helmholtz(*state)
-
-
-def _ordered_parts(model: Model, *state: Any) -> Parts:
-    return OrderedDict(model.helmholtz_parts(*state))  # JAX would sort the keys of a plain dict

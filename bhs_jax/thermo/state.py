@@ -10,17 +10,17 @@ from jaxtyping import Array, Bool, Float
 from bhs_jax._base import Numbers, checks, messages
 from bhs_jax._compile.batching import Kernel, map_states
 from bhs_jax._compile.devices import array_module
-from bhs_jax._compile.structure import Prepared
-from bhs_jax.models.base import Model
-from bhs_jax.thermo import conditions, properties, totals
+from bhs_jax.models.base import UNACCOUNTED, Model
+from bhs_jax.thermo import conditions, parts, properties, totals
 from bhs_jax.thermo.density import PHASES
 from bhs_jax.thermo.equilibria import stability
 from bhs_jax.thermo.inputs import Inputs, checked_inputs
-from bhs_jax.thermo.prepared import prepare
+from bhs_jax.thermo.prepared import PreparedModel, prepare
 
 PerState = Float[Array, "*batch"]
 PerComponent = Float[Array, "*batch components"]
 _GIVEN = object()  # stands for the value by which the state was given
+_NO_LOGARITHM = "the pressure is negative, or "
 _VARIABLES = ("eta", "density", "pressure", "partial_densities")
 
 
@@ -74,7 +74,9 @@ class State:
             own, self._given = self._inputs, "partial_densities"
             self._inputs = Inputs(own.temperature, own.density, own.x, partial)
         self._x_rank: int | None = None  # known once the state has been taken apart as a pytree
-        self._ready: Prepared | None = ready
+        self._ready: PreparedModel | None = ready
+        if ready.limits:
+            self._inputs.warn_outside(ready.limits)
 
     @property
     def model(self) -> Model:
@@ -135,10 +137,9 @@ class State:
 
     def ln_fugacity_coefficient(self) -> PerComponent:
         """ln φ_i = μ_i/kT - ln Z. It needs a positive pressure."""
-        fails = "the pressure is negative, or "
         if self._given == "pressure":
-            return self._evaluate(properties.ln_phi_at_pressure, _GIVEN, fails=fails)
-        return self._evaluate(properties.ln_fugacity_coefficient, fails=fails)
+            return self._evaluate(properties.ln_phi_at_pressure, _GIVEN, fails=_NO_LOGARITHM)
+        return self._evaluate(properties.ln_fugacity_coefficient, fails=_NO_LOGARITHM)
 
     def isothermal_compressibility(self) -> PerState:
         """(∂ ln ρ/∂P) at constant T and x. Like the ideal gas's, it is infinite at zero density."""
@@ -219,16 +220,39 @@ class State:
         diameters = self._diameters(diameter_i, diameter_j)
         return self._evaluate(properties.contact_value_derivative, *diameters)
 
+    def parts(self, name: str) -> dict[str, Array]:
+        """A residual property term by term, as in `parts("residual_entropy")`. They sum to it.
+
+        `name` is that of any method "residual_...", or "compressibility_factor" or "pressure",
+        which begin with the part "ideal", or "ln_fugacity_coefficient", which ends with
+        "minus_ln_Z". A term's C_P is the slope of its enthalpy along the whole model's isobar.
+        """
+        kernel = parts.KERNELS[messages.one_of("property with parts", name, parts.KERNELS)]
+        found = dict(self._evaluate(kernel, fails=_NO_LOGARITHM * name.startswith("ln_")))
+        rest = found.pop(UNACCOUNTED, None)
+        if rest is None or checks.is_traced(rest):
+            return found
+        size = sum(np.abs(part) for part in found.values()) + 1e-3
+        if np.any(np.abs(rest) > np.finfo(rest.dtype).eps ** 0.5 * size):
+            messages.warn(
+                "the model's helmholtz_parts do not sum to its residual_helmholtz, which is its "
+                f"equation; the difference is the part {UNACCOUNTED!r}"
+            )
+            found[UNACCOUNTED] = rest
+        return found
+
     def residual_helmholtz_parts(self) -> dict[str, PerState]:
         """The terms of A/NkT by name, such as "hard_sphere", "bonding" and "correction"."""
-        return dict(self._evaluate(properties.helmholtz_parts))
+        return self.parts("residual_helmholtz")
 
     def compressibility_factor_parts(self) -> dict[str, PerState]:
         """The terms of Z: "ideal", which is 1, then one for each term of A/NkT."""
-        return dict(self._evaluate(properties.compressibility_factor_parts))
+        return self.parts("compressibility_factor")
 
     def _total(self, kernel: Kernel, *needs: str, fails: str = "") -> PerState:
         totals.require(self._model, kernel.__name__, *needs)
+        if "heat_capacity" in needs and not self._stacked():
+            self._inputs.warn_outside(self._prepared().gas_limits)
         return self._evaluate(kernel, fails=fails)
 
     def _diameters(self, first: Numbers, second: Numbers) -> list[Array]:
@@ -244,7 +268,7 @@ class State:
         """Whether `vmap` has stacked every leaf, the model's too."""
         return self._x_rank is not None and self._inputs.x.ndim > self._x_rank
 
-    def _prepared(self) -> Prepared:
+    def _prepared(self) -> PreparedModel:
         return self._ready or prepare(self._model)
 
     def _evaluate(self, kernel: Kernel, *more: Any, fails: str = "") -> Any:
@@ -312,7 +336,9 @@ def _the_one_given(*values: Any) -> tuple[str, Any]:
     return given
 
 
-def _total_and_fractions(model: Prepared, partial: Any, x: Any, strict: bool) -> tuple[Any, ...]:
+def _total_and_fractions(
+    model: PreparedModel, partial: Any, x: Any, strict: bool
+) -> tuple[Any, ...]:
     if x is not None:
         raise ValueError("partial_densities fix the composition: leave x out")
     (partial,) = conditions.state_arrays(partial_densities=partial)

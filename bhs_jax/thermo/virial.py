@@ -13,6 +13,7 @@ from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import conditions
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.properties import mean_volume
+from bhs_jax.thermo.ranges import warn_outside
 
 HIGHEST_ORDER = 200
 
@@ -37,6 +38,7 @@ def virial_coefficients(
             f"{type(model).__name__} has no virial series to order {order} here: its Helmholtz "
             "energy is not smooth at zero density, or the coefficients overflow"
         )
+    warn_outside(ready.limits, temperature, x)
     return series
 
 

@@ -1,6 +1,7 @@
 """What must hold for any model. The independent side is finite differences of a alone."""
 
 import functools
+import itertools
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +11,14 @@ from numpy.testing import assert_allclose
 
 import bhs_jax as bhs
 from bhs_jax.specs.model_specs import ModelSpec
-from bhs_jax.specs.registry import MODELS
+from bhs_jax.specs.registry import MODELS, TERMS
 from bhs_jax.thermo.prepared import prepare, uses_temperature
 from tests.models.cases import all_cases
 
 CASES = all_cases()
-every_model = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+every_model = pytest.mark.parametrize(
+    "case", [pytest.param(c, id=c.name, marks=[pytest.mark.slow] * (not c.quick)) for c in CASES]
+)
 every_model_dear_ones_slow = pytest.mark.parametrize(
     "case", [pytest.param(c, id=c.name, marks=[pytest.mark.slow] * c.slow) for c in CASES]
 )
@@ -54,7 +57,18 @@ def density_of(case):
 
 
 def test_the_table_has_every_model():
-    assert {ModelSpec.of(model_of(case)).name for case in CASES} == set(MODELS)
+    assert {ModelSpec.of(model_of(case)).name for case in CASES if case.quick} == set(MODELS)
+
+
+@pytest.mark.slow
+def test_the_table_has_every_term_on_every_model_that_can_take_it():
+    specs = [ModelSpec.of(model_of(case)) for case in CASES]
+    found = {(s.name, term["type"]) for s in specs for term in s.parameters.get("terms", ())}
+    for name, term in set(itertools.product(MODELS, TERMS)) - found:
+        assert term == "association"
+        model = next(model_of(c) for c, s in zip(CASES, specs, strict=True) if s.name == name)
+        with pytest.raises(ValueError, match="no contact value"):
+            model.with_terms(bhs.Association(np.ones(model.n_components), 0.1, diameters=1))
 
 
 @every_model
@@ -141,6 +155,13 @@ def test_the_density_solver_finds_the_state_again(case):
     conditions = {"x": case.x, "temperature": case.temperature, "phase": "liquid"}
     solved = bhs.State(model_of(case), pressure=z[0] * density * case.temperature, **conditions)
     assert_allclose(solved.density, density, rtol=1e-10)
+
+
+@every_model_slow
+def test_the_parts_sum_to_the_whole(case):
+    state = states(case, density=density_of(case))
+    parts = state.parts("compressibility_factor")
+    assert_allclose(sum(parts.values()), state.compressibility_factor(), rtol=1e-11)
 
 
 @every_model_slow

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import equinox as eqx
 import feos
@@ -175,3 +176,40 @@ def test_bad_interaction_parameters(k_ij, message):
 def test_one_traced_number_fills_the_matrix():
     slope = jax.jacfwd(lambda k: bhs.PCSAFT([1, 2], 3.0, 200.0, k).k_ij)(0.1)
     assert_array_equal(slope, [[0, 1], [1, 0]])
+
+
+def substance(name, *sites):
+    numbers = {"molarweight": 50.0, "m": 2.0, "sigma": 3.3, "epsilon_k": 220.0}
+    return {"identifier": {"name": name}, **numbers, "association_sites": sites}
+
+
+def binary(names, energy=None, k_ij=0.0, **ids):
+    sites = [{"kappa_ab": 0.03, "epsilon_k_ab": energy, **ids}] if energy else []
+    first, second = ({"name": name} for name in names)
+    return {"id1": first, "id2": second, "k_ij": k_ij, "association_sites": sites}
+
+
+@pytest.mark.filterwarnings("ignore:.*several records")
+@pytest.mark.parametrize("names", ["ab", "ba"])
+@pytest.mark.parametrize(
+    "records",
+    [
+        [binary("ab", 1000.0, id1="OH"), binary("ab", 3000.0, id1="OH")],
+        [binary("ab", k_ij=0.1), binary("ba", k_ij=0.2), binary("ab", k_ij=0.3)],
+        [binary("aa", 3000.0, id1="OH", id2="O")],
+        [binary("aa", 3000.0, id1="O", id2="OH"), binary("bb", 1000.0)],
+        [binary("aa", k_ij=0.1)],
+    ],
+)
+def test_repeated_pairs_and_a_substance_with_itself_are_read_as_feos_does(names, records, tmp_path):
+    bond = {"kappa_ab": 0.03, "epsilon_k_ab": 2500.0, "na": 1, "nb": 1}
+    pure = [substance("a", bond | {"id": "OH"}, {"id": "O", "nb": 1}), substance("b", bond)]
+    files = [str(tmp_path / name) for name in ("pure.json", "binary.json")]
+    for file, content in zip(files, (pure, records), strict=True):
+        Path(file).write_text(json.dumps(content))
+    peer = feos.EquationOfState.pcsaft(feos.Parameters.from_json(list(names), *files))
+    model, x = bhs.PCSAFT.from_json(files[0], list(names), files[1]), np.array([0.4, 0.6])
+    right = feos.State(peer, 350 * si.KELVIN, density=1e-3 * DENSITY, composition=x)
+    state = bhs.State(model, temperature=350.0, density=1e-3, x=x)
+    assert_allclose(state.compressibility_factor(), right.compressibility(), rtol=1e-8)
+    assert model.info == bhs.ModelInfo("real", tuple(names), None, "pure.json and binary.json")

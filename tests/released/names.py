@@ -1,5 +1,6 @@
 """The call of every public function, class and member, as a release promises them."""
 
+import dataclasses
 import functools
 import inspect
 
@@ -9,25 +10,25 @@ import bhs_jax
 _RESULTS = (
     *("Band", "Bootstrap", "CrossValidation", "ExcessProperties", "FitResult"),
     *("Backend", "PhaseEquilibrium", "Saturation", "Split", "PhaseEnvelope", "BinaryDiagram"),
+    *("ModelInfo", "WithTerms"),
 )
+_PROTOCOLS = ("__call__", "__contains__", "__getitem__", "__iter__", "__len__")
 _JAX_HOOKS = ("tree_flatten", "tree_unflatten")
 
 
 def public_members(kind):
-    """The methods and properties of a class, less those that every model has."""
-    common = (
-        dir(bhs_jax.Model)
-        if bhs_jax.Model in kind.__mro__[1:]
-        else dir(dict) * (dict in kind.__mro__)
-    )
+    """All that a class has or inherits, from any library, less what every model or term has."""
+    roots = [getattr(bhs_jax, name, None) for name in ("Model", "Term")]
+    common = [name for root in roots if root in kind.__mro__[1:] for name in vars(root)]
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    members = {
+        name: member for base in reversed(kind.__mro__) for name, member in vars(base).items()
+    }
     return {
         name: member
-        for base in reversed(kind.__mro__)
-        if base.__module__.startswith("bhs_jax")
-        for name, member in vars(base).items()
-        if not name.startswith("_") and name not in (*common, *_JAX_HOOKS)
-        if callable(member)
-        or isinstance(member, property | classmethod | functools.cached_property)
+        for name, member in (members | dict.fromkeys(field.name for field in fields)).items()
+        if name in _PROTOCOLS or not name.startswith("_")
+        if name not in (*common, *_JAX_HOOKS)
     }
 
 
@@ -51,5 +52,13 @@ def calls(name):
     head = call(name, item.__new__ if issubclass(item, tuple) else item.__init__)
     yield f"{name}, a result with {head.removeprefix(name)[1:-1]}" if name in _RESULTS else head
     for key, member in public_members(item).items():
-        is_value = isinstance(member, property | functools.cached_property)
-        yield f"{name}.{key}" if is_value else call(f"{name}.{key}", getattr(item, key))
+        is_method = inspect.isroutine(member) and not isinstance(member, functools.cached_property)
+        is_method = is_method and key not in _PROTOCOLS and _has_signature(getattr(item, key, None))
+        yield call(f"{name}.{key}", getattr(item, key)) if is_method else f"{name}.{key}"
+
+
+def _has_signature(function):
+    try:
+        return bool(inspect.signature(function))
+    except (TypeError, ValueError):  # some of dict's methods have none
+        return False

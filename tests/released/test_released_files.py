@@ -101,21 +101,44 @@ def test_every_command_keeps_its_options(folder):
 
 
 def arguments_by_name(calls):
-    """Those that can be given by position, and those that cannot."""
+    """Those that can be given by position, and those that can by keyword."""
     found = {}
     for call in calls:
         name, listed = re.fullmatch(r"([\w.]+)(?:\(|, a result with )?(.*?)\)?", call).groups()
-        parts = re.split(r"(?:^|, )\*(?:, |$)", listed, maxsplit=1)
-        found[name] = [part.split(", ") if part else [] for part in (*parts, "")[:2]]
+        words = re.findall(r"(?:[^,(]|\([^)]*\))+", listed)
+        words = [word.strip() for word in words]
+        star = words.index("*") if "*" in words else len(words)
+        slash = words.index("/") if "/" in words else -1
+        found[name] = (
+            [w for w in words[:star] if w != "/"],
+            [w for w in words[slash + 1 :] if w != "*"],
+        )
     return found
+
+
+def broken(promised, now):
+    """The promised calls that would fail now."""
+    now, bare = arguments_by_name(now), lambda words: [word.partition("=")[0] for word in words]
+    for name, (positional, keywords) in arguments_by_name(promised).items():
+        by_position, by_keyword = now.get(name, ([], []))
+        kept = zip(positional, by_position, bare(by_position), strict=False)
+        if (
+            name not in now
+            or len(by_position) < len(positional)
+            or any(old not in new for old, *new in kept)  # it may have gained a default
+            or not set(keywords) <= {*by_keyword, *bare(by_keyword)}
+        ):
+            yield name
 
 
 @every_release
 def test_every_name_keeps_its_arguments_and_their_defaults(folder):
-    now = arguments_by_name(write.names())
-    promised = arguments_by_name((folder / "names.txt").read_text(encoding="utf-8").splitlines())
-    for name, (positional, keywords) in promised.items():
-        assert len(now[name][0]) >= len(positional), name
-        for old, new in zip(positional, now[name][0], strict=False):
-            assert old in (new, new.partition("=")[0]), name  # it may have gained a default
-        assert set(keywords) <= {*now[name][0], *now[name][1]}, name
+    promised = (folder / "names.txt").read_text(encoding="utf-8").splitlines()
+    assert not list(broken(promised, write.names()))
+
+
+def test_an_inherited_method_that_loses_its_keywords_is_seen(monkeypatch):
+    promised = (RELEASES[-1].parent / "c29609d/names.txt").read_text(encoding="utf-8").splitlines()
+    assert bhs.Table({"eta": [0.3]}).get(key="absent", default=3) == 3
+    monkeypatch.delattr(bhs.Table, "get")
+    assert list(broken(promised, write.names())) == ["Table.get"]

@@ -98,11 +98,6 @@ class BHS(ReducibleModel):
     def molecular_volumes(self, temperature: Scalar) -> PerComponent:
         return jnp.stack([_volume(molecule) for molecule in self.molecules])
 
-    def contact_value(
-        self, temperature: Scalar, density: Scalar, x: Fractions, first: Scalar, second: Scalar
-    ) -> Scalar:
-        return self._reduced().contact_value(temperature, density, x, first, second)
-
     def _reduced(self) -> TangentMolecules:
         return _reduce(self.molecules, self.rule, self.size)
 

@@ -1,14 +1,24 @@
 """Augmented van der Waals equations: BACK, SAFT with BACK's attraction, and BACKONE's hard term."""
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from bhs_jax._base import Numbers, checks
 from bhs_jax._numerics.polynomials import horner
-from bhs_jax.models.base import Fractions, Model, Parts, PerComponent, SummedModel, mean
+from bhs_jax.models.base import (
+    Fractions,
+    Model,
+    Parts,
+    PerComponent,
+    SummedModel,
+    Term,
+    check_count,
+    mean,
+    summed,
+)
 from bhs_jax.models.hard.closed_forms import tangent_bond
 from bhs_jax.models.hard.hard_bodies import EQUATIONS, exact_mixing
 from bhs_jax.models.hard.sphere_mixture import SphereSums, carnahan_starling
@@ -16,7 +26,7 @@ from bhs_jax.models.real.unlike_pairs import checked_k12, pair_energy, pair_mean
 
 CLOSE_PACKING = math.pi * math.sqrt(2) / 6
 
-# Chen and Kreglewski's (1977) D_nm: a row a power of u/kT, a column a power of V⁰/V, both from 1.
+# Chen and Kreglewski's (1977) D_nk: a row a power of u/kT, a column a power of V⁰/V, both from 1.
 # fmt: off
 _CONSTANTS = (
     (-8.8043, 4.164627, -48.203555, 140.4362, -195.23339, 113.515),
@@ -28,16 +38,102 @@ _CONSTANTS = (
 # fmt: on
 
 
-def hard_body(eta: Scalar, x: Fractions, alpha: PerComponent, volumes: PerComponent) -> Scalar:
+class ConvexBodies(SummedModel):
     """Boublík (2005) eq. 10. A mixture takes the α and β of Boublík (1989), eqs. 32 to 34."""
-    if len(alpha) == 1:
-        return EQUATIONS["bmcsl"](eta, alpha[0], alpha[0] ** 2, 1.0)
-    size = jnp.cbrt(alpha * volumes)
-    return EQUATIONS["bmcsl"](eta, *exact_mixing(x, size, 3 * size**2, volumes))
+
+    volumes: PerComponent
+    alpha: PerComponent
+
+    def molecular_volumes(self, temperature: Scalar) -> PerComponent:
+        return self.volumes
+
+    def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
+        shape: Any = self.alpha[0], self.alpha[0] ** 2, 1.0
+        if len(x) > 1:
+            size = jnp.cbrt(self.alpha * self.volumes)
+            shape = exact_mixing(x, size, 3 * size**2, self.volumes)
+        return {"hard_body": EQUATIONS["bmcsl"](density * mean(x, self.volumes), *shape)}
+
+
+class _Chains(SummedModel):
+    """TPT1, from the volumes of the molecules."""
+
+    volumes: PerComponent
+    segments: PerComponent
+
+    def molecular_volumes(self, temperature: Scalar) -> PerComponent:
+        return self.volumes
+
+    def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
+        eta, m = density * mean(x, self.volumes), mean(x, self.segments)
+        if len(x) == 1:
+            return {
+                "hard_sphere": m * carnahan_starling(eta),
+                "bonding": (m - 1) * tangent_bond(eta),
+            }
+        diameters = jnp.cbrt(self.volumes * (6 / math.pi / self.segments))
+        spheres = SphereSums.of_equal_spheres(self.segments, diameters).mixed(eta, x)
+        return spheres.chain_parts(x, self.segments, diameters)
+
+
+class BACKDispersion(Term):
+    """Chen and Kreglewski's attraction, that of `BACK` and `SAFT`, at the η of any reference.
+
+        a = ⟨m⟩ ΣΣ D_nk (u/kT)ⁿ (η / η_close-packed)^k,   u = u⁰ (1 + e/kT)
+
+    Mixtures take the mean of u_ij = k12 (u_i u_j)^½ with the weights x_i m_i x_j m_j
+    (v_i^⅓ + v_j^⅓)³, where v is the reference's volume of a segment. The sum was fitted to argon,
+    and fails far below kT = 0.5 u⁰.
+
+    Args:
+        epsilon, acentric_energy, k12: as in `BACK`, which cites the source.
+        segments: m of each component; by default a molecule is one segment.
+    """
+
+    epsilon: PerComponent
+    segments: PerComponent | None
+    acentric_energy: PerComponent
+    k12: Array
+    name: ClassVar[str] = "attraction"
+
+    def __init__(
+        self,
+        epsilon: Numbers,
+        segments: Numbers | None = None,
+        *,
+        acentric_energy: Numbers = 0.0,
+        k12: Numbers = 1.0,
+    ) -> None:
+        self.epsilon, self.acentric_energy, lengths = checks.per_component(
+            epsilon=checks.positive("epsilon", epsilon),
+            acentric_energy=checks.finite("acentric_energy", acentric_energy),
+            segments=checks.positive("segments", 1 if segments is None else segments),
+        )
+        self.segments = None if segments is None else lengths
+        self.k12 = checked_k12(k12, len(lengths))
+
+    def helmholtz(
+        self, reference: Model, temperature: Scalar, density: Scalar, x: Fractions
+    ) -> Scalar:
+        volumes, m = jnp.asarray(reference.molecular_volumes(temperature)), self.segments
+        energies = self.epsilon * (1 + self.acentric_energy / temperature)
+        energy = energies[0]
+        if len(x) > 1:
+            amounts, units = (x, volumes) if m is None else (x * m, volumes * (1 / m))
+            weights = pair_sum(jnp.cbrt(units)) ** 3
+            energy = pair_mean(amounts, weights * pair_energy(energies, self.k12))
+            energy /= pair_mean(amounts, weights)
+        packing = density * mean(x, volumes) / CLOSE_PACKING
+        orders = [horner(row, packing) * packing for row in _CONSTANTS]
+        of_a_segment = horner(orders, energy / temperature) * (energy / temperature)
+        return of_a_segment if m is None else mean(x, m) * of_a_segment
+
+    def _check(self, model: Model) -> None:
+        check_count("BACKDispersion", len(self.epsilon), model)
 
 
 class _ChenKreglewski(SummedModel):
-    """The soft volume and the attraction that BACK gives a molecule, and SAFT a segment."""
+    """The soft volume that BACK gives a molecule, and SAFT a segment."""
 
     epsilon: PerComponent
     close_packed_volume: PerComponent
@@ -63,28 +159,15 @@ class _ChenKreglewski(SummedModel):
         shrinkage = 1 - self.softness * jnp.exp(-3 * self.epsilon / temperature)
         return CLOSE_PACKING * self.close_packed_volume * shrinkage**3
 
-    def _attraction(self, temperature: Scalar, eta: Scalar, amounts: PerComponent) -> Scalar:
-        """The double sum for one unit, in a fluid with the units in these proportions."""
-        energies = self.epsilon * (1 + self.acentric_energy / temperature)
-        energy = energies[0]
-        if len(energies) > 1:
-            weights = pair_sum(jnp.cbrt(self._unit_volumes(temperature))) ** 3
-            energy = pair_mean(amounts, weights * pair_energy(energies, self.k12))
-            energy /= pair_mean(amounts, weights)
-        packing = eta / CLOSE_PACKING
-        orders = [horner(row, packing) * packing for row in _CONSTANTS]
-        return horner(orders, energy / temperature) * (energy / temperature)
-
 
 class BACK(_ChenKreglewski):
     """The Boublík-Alder-Chen-Kreglewski equation: a hard convex body with 24 terms of attraction.
 
-        a = a_hard(η, α) + ΣΣ D_nm (u/kT)ⁿ (V⁰/V)^m,   η = (π √2 / 6) V⁰/V
-        V⁰ = V⁰⁰ [1 - C exp(-3 u⁰/kT)]³,   u = u⁰ (1 + e/kT)
+        a = a_hard(η, α) + BACKDispersion,   η = (π √2 / 6) V⁰/V
+        V⁰ = V⁰⁰ [1 - C exp(-3 u⁰/kT)]³
 
     a_hard is the "bmcsl" equation of `HardBodies`. The source treats pure fluids. Mixtures here
-    take its "one-fluid" α and β, and the mean of u_ij = k12 (u_i u_j)^½ with the weights
-    x_i x_j (V⁰_i^⅓ + V⁰_j^⅓)³. The sum was fitted to argon, and fails far below kT = 0.5 u⁰.
+    take its "one-fluid" α and β.
 
     Args:
         epsilon: u⁰/k of each component (K), which is near the critical temperature.
@@ -96,7 +179,7 @@ class BACK(_ChenKreglewski):
         k12: one number for every unlike pair, or a symmetric matrix with ones on its diagonal.
 
     Source: Boublík, "Geometrical characteristics of the enlarged fused hard sphere models of
-    simple molecules" (2005), eqs. 9 to 12. The D_nm are Chen and Kreglewski's, via Clapeyron.jl.
+    simple molecules" (2005), eqs. 9 to 12. The D_nk are Chen and Kreglewski's, via Clapeyron.jl.
     """
 
     alpha: PerComponent
@@ -118,20 +201,19 @@ class BACK(_ChenKreglewski):
         return self._unit_volumes(temperature)
 
     def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
-        volumes = self.molecular_volumes(temperature)
-        eta = density * mean(x, volumes)
-        hard = hard_body(eta, x, self.alpha, volumes)
-        return {"hard_body": hard, "attraction": self._attraction(temperature, eta, x)}
+        bodies = ConvexBodies(self.molecular_volumes(temperature), self.alpha)
+        attraction = BACKDispersion._of(self, segments=None)
+        return summed(bodies, attraction).helmholtz_parts(temperature, density, x)
 
 
 class SAFT(_ChenKreglewski):
     """Chains of m tangent segments, each of which is a BACK sphere.
 
-        a = m a_CS(η) - (m - 1) ln g(η) + m ΣΣ D_nm (u/kT)ⁿ (V⁰/V)^m,   η = (π √2 / 6) m V⁰/V
+        a = m a_CS(η) - (m - 1) ln g(η) + BACKDispersion,   η = (π √2 / 6) m V⁰/V
 
     The source prints the repulsion only. With BACK's attraction this is the non-associating
     SAFT of Huang and Radosz, and their parameters apply (most of them with e/k = 10 K). Mixtures
-    take the BMCSL equation, and BACK's mean energy over the segments.
+    take the BMCSL equation.
 
     Args:
         segments: m of each component, at least 1.
@@ -161,19 +243,19 @@ class SAFT(_ChenKreglewski):
         return self.segments * self._unit_volumes(temperature)
 
     def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
-        eta, count = self.packing_fraction(temperature, density, x), mean(x, self.segments)
-        attraction = {"attraction": count * self._attraction(temperature, eta, x * self.segments)}
-        if len(self.segments) == 1:
-            hard, bonding = count * carnahan_starling(eta), (count - 1) * tangent_bond(eta)
-            return {"hard_sphere": hard, "bonding": bonding} | attraction
-        diameters = jnp.cbrt(6 / math.pi * self._unit_volumes(temperature))
-        spheres = SphereSums.of_equal_spheres(self.segments, diameters).mixed(eta, x)
-        return spheres.chain_parts(x, self.segments, diameters) | attraction
+        chains = _Chains(self.molecular_volumes(temperature), self.segments)
+        return summed(chains, BACKDispersion._of(self)).helmholtz_parts(temperature, density, x)
 
 
 def backone_volumes(warmth: PerComponent, density: PerComponent) -> PerComponent:
     """Boublík (2005) eq. 13, from (T/T₀)^γ and ρ₀."""
     return 0.1617 / (density * (0.689 + 0.311 * warmth))
+
+
+def checked_scales(temperature: Numbers, density: Numbers, **others: Any) -> dict[str, Any]:
+    """BACKONE's T₀ and ρ₀ and its other parameters, by name and by component."""
+    scales = {"characteristic_temperature": temperature, "characteristic_density": density}
+    return checks.by_component(**{n: checks.positive(n, v) for n, v in scales.items()}, **others)
 
 
 class BackoneHardBody(Model):
@@ -206,19 +288,16 @@ class BackoneHardBody(Model):
         *,
         exponent: Numbers = 1 / 3,
     ) -> None:
-        given = checks.per_component(
-            temperature=checks.positive("characteristic_temperature", characteristic_temperature),
-            density=checks.positive("characteristic_density", characteristic_density),
-            alpha=checks.positive("alpha", alpha),
-            exponent=checks.at_least("exponent", exponent, 0),
+        shape = {"alpha": checks.positive("alpha", alpha)}
+        shape["exponent"] = checks.at_least("exponent", exponent, 0)
+        vars(self).update(
+            checked_scales(characteristic_temperature, characteristic_density, **shape)
         )
-        self.characteristic_temperature, self.characteristic_density, *others = given
-        self.alpha, self.exponent = others
 
     def molecular_volumes(self, temperature: Scalar) -> PerComponent:
         reduced = temperature / self.characteristic_temperature
         return backone_volumes(reduced**self.exponent, self.characteristic_density)
 
     def residual_helmholtz(self, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
-        volumes = self.molecular_volumes(temperature)
-        return hard_body(density * mean(x, volumes), x, self.alpha, volumes)
+        bodies = ConvexBodies(self.molecular_volumes(temperature), self.alpha)
+        return bodies.residual_helmholtz(temperature, density, x)

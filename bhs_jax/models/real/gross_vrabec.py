@@ -8,21 +8,23 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Scalar
 
 from bhs_jax import units
-from bhs_jax._base import checks
+from bhs_jax._base import Numbers, checks
+from bhs_jax._base.modules import replaced
 from bhs_jax._numerics.indexing import take
 from bhs_jax._numerics.polynomials import horner
 from bhs_jax._numerics.roots import safe_sqrt
-from bhs_jax.models.base import Fractions, Parts, PerComponent
+from bhs_jax.models.base import Fractions, Model, Parts, PerComponent, Term
+from bhs_jax.models.real.pcsaft_dispersion import SegmentTerm, checked_segments
 
 _SQUARE_DEBYE = 1e-19 * units.joule  # in K Å³
 _LONGEST = 2.0  # the most segments over which a moment is spread
 _TWO_QUADRUPOLES = 1.1937350  # the weight of such triplets in the cross term
 
 
-class _Term(NamedTuple):
+class _Constants(NamedTuple):
     """The constants, via FeOs, have a row a power of η and a column a term in the chain length."""
 
     second: float
@@ -34,7 +36,7 @@ class _Term(NamedTuple):
 
 
 # fmt: off
-_DIPOLE = _Term(
+_DIPOLE = _Constants(
     -math.pi, -4 / 3 * math.pi**2, (3, 1),
     a=((0.30435038064, 0.95346405973, -1.16100802773),
        (-0.13585877707, -1.83963831920, 4.52586067320),
@@ -49,7 +51,7 @@ _DIPOLE = _Term(
        (-0.80875619458, -2.38026356489, 1.65427830900),
        (0.69028490492, -0.27012609786, -3.43967436378)),
 )
-_QUADRUPOLE = _Term(
+_QUADRUPOLE = _Constants(
     -9 / 16 * math.pi, 9 / 16 * math.pi**2, (7, 3),
     a=((1.237830788, 1.285410878, 1.794295401),
        (2.435503144, -11.46561451, 0.769510293),
@@ -64,7 +66,7 @@ _QUADRUPOLE = _Term(
        (-16.01477983, 20.38324603, 3.075947834),
        (14.42597018, -10.89598394, 0.0)),
 )
-_CROSS = _Term(
+_CROSS = _Constants(
     -9 / 4 * math.pi, math.pi**2, (5, 2),
     a=((0.697094963, -0.673459279, 0.670340770),
        (-0.633554144, -1.425899106, -4.338471826),
@@ -80,39 +82,62 @@ _CROSS = _Term(
 # fmt: on
 
 
-class Poles(eqx.Module):
-    """The dipoles and then the quadrupoles of a mixture, with the component that has each."""
+class PCSAFTPoles(SegmentTerm):
+    """The dipoles and quadrupoles of `PCSAFT`, at the η of any reference, in Å and K.
 
-    moments: Float[Array, "poles"]
-    owners: tuple[int, ...] = eqx.field(static=True)
-    n_dipoles: int = eqx.field(static=True)
+    Dipoles, quadrupoles and the two together each add a part a₂ / (1 - a₃/a₂), in which a₂ is a
+    sum over pairs and a₃ over triplets. The arguments and the sources are those of `PCSAFT`.
+    """
 
-    @classmethod
-    def of(cls, dipole: PerComponent | None, quadrupole: PerComponent | None) -> "Poles":
-        given = [np.zeros(0) if moments is None else moments for moments in (dipole, quadrupole)]
-        owners = [
-            list(range(len(own))) if checks.is_traced(own) else np.flatnonzero(own).tolist()
-            for own in given
-        ]
-        xp: Any = jnp if checks.is_traced(given) else np
-        moments = xp.concatenate([take(*pair) for pair in zip(given, owners, strict=True)])  # type: ignore[arg-type]
-        return cls(moments, (*owners[0], *owners[1]), len(owners[0]))
+    dipole: PerComponent | None
+    quadrupole: PerComponent | None
+    _owners: tuple[tuple[int, ...], ...] | None = eqx.field(static=True, repr=False)
 
-    def parts(
-        self, temperature: Scalar, density: Scalar, eta: Scalar, x: Fractions, *segments: Array
+    def __init__(
+        self,
+        segments: Numbers,
+        sigma: Numbers,
+        epsilon: Numbers,
+        *,
+        dipole: Numbers | None = None,
+        quadrupole: Numbers | None = None,
+    ) -> None:
+        if dipole is None and quadrupole is None:
+            raise ValueError("PCSAFTPoles needs a dipole, a quadrupole or both")
+        moments = {"dipole": dipole, "quadrupole": quadrupole}
+        vars(self).update(checked_segments(segments, sigma, epsilon, **moments), _owners=None)
+
+    def precomputed(self, reference: Model) -> Term:
+        return replaced(self, _owners=self._polar_components())
+
+    def _polar_components(self) -> tuple[tuple[int, ...], ...]:
+        """Those that have a dipole, and those that have a quadrupole."""
+        return self._owners or tuple(
+            tuple(range(len(own)) if checks.is_traced(own) else np.flatnonzero(own).tolist())  # type: ignore[arg-type]
+            for own in (self.dipole, self.quadrupole)
+        )
+
+    def helmholtz(
+        self, reference: Model, temperature: Scalar, density: Scalar, x: Fractions
     ) -> Parts:
-        """The terms of A/NkT that there are. `segments` are m, σ and ε of each component."""
-        if not self.owners:
+        dipolar, quadrupolar = self._polar_components()
+        if not (owners := dipolar + quadrupolar):
             return {}
-        x, m, sigma, epsilon = (take(values, self.owners) for values in (x, *segments))
+        eta = reference.packing_fraction(temperature, density, x)
+        given = (self.dipole, dipolar), (self.quadrupole, quadrupolar)
+        moments = jnp.concatenate([take(values, own) for values, own in given if own])  # type: ignore[arg-type]
+        x, m, sigma, epsilon = (
+            take(v, owners) for v in (x, self.segments, self.sigma, self.epsilon)
+        )
+        is_dipole = np.arange(len(x)) < len(dipolar)
         # Each sum runs over shares of a total, so that it keeps its limit as the total vanishes.
-        weights = x * (_SQUARE_DEBYE * self.moments**2 / m) + jnp.finfo(x.dtype).eps ** 2
-        sets = range(self.n_dipoles), range(self.n_dipoles, len(x))
+        weights = x * (_SQUARE_DEBYE * moments**2 / m) + jnp.finfo(x.dtype).eps ** 2
+        sets = range(len(dipolar)), range(len(dipolar), len(x))
         totals = [jnp.sum(weights[own.start : own.stop]) for own in sets]
-        shares = weights / jnp.where(np.arange(len(x)) < self.n_dipoles, totals[0], totals[1])
+        shares = weights / jnp.where(is_dipole, totals[0], totals[1])
         sums = _Sums(temperature, eta, jnp.minimum(m, _LONGEST), sigma, safe_sqrt(epsilon))
 
-        def pade(term: _Term, total: Scalar, pairs: Scalar, triplets: Scalar) -> Scalar:
+        def pade(term: _Constants, total: Scalar, pairs: Scalar, triplets: Scalar) -> Scalar:
             ratio = term.third / term.second * density / temperature * triplets / pairs
             return term.second * density * total / temperature**2 * pairs / (1 - ratio)
 
@@ -124,7 +149,6 @@ class Poles(eqx.Module):
                 triplets = total * sums.triplets(term, (own, own, own), shares, shares)
                 parts[name] = pade(term, total**2, sums.pairs(term, (own, own), shares), triplets)
         if all(sets):
-            is_dipole = np.arange(len(x)) < self.n_dipoles
             scale = jnp.where(is_dipole, sigma, 1 / sigma)
             third = weights * scale * np.where(is_dipole, 1, _TWO_QUADRUPOLES).astype(x.dtype)
             triplets = sums.triplets(_CROSS, (*sets, range(len(x))), shares * scale, third)
@@ -140,14 +164,16 @@ class _Sums(NamedTuple):
     sigma: Array
     root_epsilon: Array
 
-    def pairs(self, term: _Term, sets: tuple[range, ...], shares: Array) -> Scalar:
+    def pairs(self, term: _Constants, sets: tuple[range, ...], shares: Array) -> Scalar:
         i, j, repeats = _distinct(sets)
         m, energy = jnp.sqrt(self.m[i] * self.m[j]), self.root_epsilon[i] * self.root_epsilon[j]
         size, weights = repeats / self._apart(i, j) ** term.powers[0], shares[i] * shares[j]
         thermal = self._integral(term.b, m, size * energy, weights) / self.temperature
         return self._integral(term.a, m, size, weights) + thermal
 
-    def triplets(self, term: _Term, sets: tuple[range, ...], shares: Array, third: Array) -> Scalar:
+    def triplets(
+        self, term: _Constants, sets: tuple[range, ...], shares: Array, third: Array
+    ) -> Scalar:
         i, j, k, repeats = _distinct(sets)
         sides = self._apart(i, j) * self._apart(i, k) * self._apart(j, k)
         m, weights = jnp.cbrt(self.m[i] * self.m[j] * self.m[k]), shares[i] * shares[j] * third[k]

@@ -114,22 +114,25 @@ def _binary(
     if not all("id1" in record and "id2" in record for record in records):
         raise ValueError(f"{path} is not a file of binary records, each with an id1 and an id2")
     matrix, crossed = np.zeros((len(substances), len(substances))), {}
-    for pair in itertools.combinations(range(len(substances)), 2):
+    for pair in itertools.combinations_with_replacement(range(len(substances)), 2):
         place = f"the pair {substances[pair[0]].name!r} and {substances[pair[1]].name!r} in {path}"
+        # As in FeOs the last record counts, and one in the components' order before the reverse.
         found = [
             (record, (i, j))
+            for i, j in (pair[::-1], pair)
             for record in records
-            for i, j in (pair, pair[::-1])
             if refers_to(record["id1"], substances[i], pure)
             and refers_to(record["id2"], substances[j], pure)
         ]
         if not found:
             continue
-        record, (i, j) = found[0]
+        record, (i, j) = found[-1]
         _check_keys(record, _BINARY_KEYS, place)
         matrix[i, j] = matrix[j, i] = number(record, "k_ij", place, 0)
-        if any(other.get("k_ij") != record.get("k_ij") for other, _ in found):
-            messages.warn(f"{place} has several records; all but the first are ignored")
+        if any(
+            {**other, "id1": 0, "id2": 0} != {**record, "id1": 0, "id2": 0} for other, _ in found
+        ):
+            messages.warn(f"{place} has several records; as in FeOs, all but one are ignored")
         for site in _site_records(record, place):
             own = site is not record and "association_sites" in record
             ids = (
@@ -138,7 +141,7 @@ def _binary(
                 else record.get("site_indices", (0, 0))
             )
             ends = _group(groups, i, ids[0], place), _group(groups, j, ids[1], place)
-            crossed[ends] = [number(site, key, place) for key in _BOND.values()]
+            crossed[min(ends), max(ends)] = [number(site, key, place) for key in _BOND.values()]
     return matrix, crossed
 
 

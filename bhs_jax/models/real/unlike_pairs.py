@@ -35,11 +35,22 @@ def checked_k12(k12: Numbers, count: int) -> Array:
     meaning = "it multiplies the unlike energy, so 1 means no correction"
     factor = checks.require("k12", k12, lambda k: k > 0, f"finite and > 0 ({meaning})")
     if factor.ndim:
-        return checked_matrix("k12", factor, count, diagonal=1)
+        return _checked_matrix("k12", factor, count, diagonal=1)
     return checks.require("k12", factor, lambda k: (k == 1) | (count > 1), "1 for a pure fluid")
 
 
-def checked_matrix(name: str, values: Array, count: int, diagonal: float) -> Array:
+def checked_k_ij(k_ij: Numbers, count: int) -> Array:
+    """A symmetric matrix with a zero diagonal, from one or from a binary's one number."""
+    values = checks.require("k_ij", k_ij, lambda k: k <= 1, "finite and <= 1")
+    if values.ndim == 0 and count == 2:
+        unlike = 1 - np.eye(2, dtype=values.dtype)
+        if checks.is_traced(values):
+            return values * unlike
+        return checks.finite("k_ij", np.asarray(values) * unlike)
+    return _checked_matrix("k_ij", values, count, diagonal=0)
+
+
+def _checked_matrix(name: str, values: Array, count: int, diagonal: float) -> Array:
     if values.shape != (count, count):
         raise ValueError(f"{name} has shape {values.shape}; give a {count} x {count} matrix")
     unlike = ~np.eye(count, dtype=bool)

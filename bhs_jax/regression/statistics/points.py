@@ -1,5 +1,6 @@
 """The points of a fit, each with the columns of the row that it came from."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from bhs_jax.data.columns import columns_of, distinct
 from bhs_jax.data.quantities import DEW
 from bhs_jax.data.table import Table
+from bhs_jax.models.base import info_of
 from bhs_jax.regression.engine.problem import Problem, Solution
+from bhs_jax.regression.rows import Row
 from bhs_jax.regression.statistics.uncertainty import Uncertainty
 
 
@@ -66,6 +69,17 @@ def conditions(problem: Problem, index: int) -> list[str]:
     return list(dict.fromkeys([*read, *fractions, *inputs]))
 
 
+def component_names(problem: Problem) -> tuple[str, ...] | None:
+    """Those of the model, if it is the same in every row."""
+    params, names = problem.layout.params(problem.layout.start), set()
+    for request, own in zip(problem.predictor.requests, problem.predictor.groups, strict=True):
+        if len(own) > 1:  # models of several structures
+            return None
+        with warnings.catch_warnings(action="ignore"):  # the fit has given them
+            names.add(info_of(request.build(params, Row(request.table, 0))).names)
+    return names.pop() if len(names) == 1 else None
+
+
 def residual_table(problem: Problem, found: Solution, uncertainty: Uncertainty) -> Table:
     used, observed, predicted = problem.weights > 0, problem.observed, found.predicted
     names = [name for i in range(len(problem.measurements)) for name in conditions(problem, i)]
@@ -83,4 +97,5 @@ def residual_table(problem: Problem, found: Solution, uncertainty: Uncertainty) 
     table = origins(problem)
     for name in dict.fromkeys(names):
         table[f"row_{name}" if name in table or name in results else name] = column(problem, name)
-    return Table({name: cells[used] for name, cells in (table | results).items()}, source="the fit")
+    kept = {name: cells[used] for name, cells in (table | results).items()}
+    return Table(kept, source="the fit")._of_components(component_names(problem))

@@ -16,6 +16,7 @@ from bhs_jax.thermo.equilibria.boundary import boundary_kernel
 from bhs_jax.thermo.equilibria.critical import critical_point
 from bhs_jax.thermo.equilibria.envelope import nearest_solutions
 from bhs_jax.thermo.prepared import prepare
+from bhs_jax.thermo.ranges import warn_outside
 
 
 class PhaseEquilibrium(results.TwoPhases):
@@ -97,6 +98,7 @@ def _equilibrium(
     pressure, temperature, *phases = map_states(boundary_kernel(given), ready, scalars, z)
     if conditions.must_explain(strict, pressure):
         _explain(model, given, value, z, pressure, bubble)
+    warn_outside(ready.limits, value if given == "temperature" else temperature, z)
     liquid, vapor = (
         results.solved_state(model, temperature, density, pressure, fractions, strict)
         for density, fractions in phases

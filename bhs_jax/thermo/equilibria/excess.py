@@ -15,6 +15,7 @@ from bhs_jax.thermo import conditions, properties
 from bhs_jax.thermo.density import PHASES, density_at_pressure
 from bhs_jax.thermo.equilibria import results
 from bhs_jax.thermo.prepared import prepare
+from bhs_jax.thermo.ranges import warn_outside
 from bhs_jax.thermo.state import PerState, State
 
 
@@ -64,6 +65,7 @@ def excess_properties(
     excess = map_states(_excess_kernel(phase), ready, [temperature, pressure], x)
     if conditions.must_explain(strict, excess.gibbs):
         _explain(model, temperature, pressure, x, phase, excess.gibbs)
+    warn_outside(ready.limits, temperature, x)
     return excess
 
 

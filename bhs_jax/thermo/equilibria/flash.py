@@ -14,6 +14,7 @@ from bhs_jax.thermo import conditions, totals
 from bhs_jax.thermo.equilibria import results
 from bhs_jax.thermo.equilibria.flash_equations import flash_kernel
 from bhs_jax.thermo.prepared import prepare
+from bhs_jax.thermo.ranges import warn_outside
 from bhs_jax.thermo.state import PerState
 
 
@@ -76,6 +77,10 @@ def flash(
     )
     if conditions.must_explain(strict, share):
         _explain(given, value, pressure, z, share, count)
+    if given == "temperature":
+        warn_outside(ready.limits, value, z)
+    else:
+        warn_outside(ready.limits + ready.gas_limits, found, z)
     xp = array_module(share)
     two_liquids = xp.asarray(two_liquids) > 0
     pressures, count, two_liquids = (

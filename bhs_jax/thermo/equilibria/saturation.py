@@ -22,6 +22,7 @@ from bhs_jax.thermo.equilibria.critical import (
 )
 from bhs_jax.thermo.isotherm import Point, has_loop, isotherm_of, softest_point
 from bhs_jax.thermo.prepared import prepare
+from bhs_jax.thermo.ranges import warn_outside
 from bhs_jax.thermo.state import PerState, State
 
 _MOST_STEPS = 60
@@ -98,6 +99,7 @@ def saturation(
         t, (p, liquid, vapor) = map_states(_boiling_point, ready, [value], x)
         if conditions.must_explain(strict, p):
             _explain_boiling(model, value, p)
+    warn_outside(ready.limits if vapor_model is None else prepare(model).limits, t, x)
     vapor_model = model if vapor_model is None else vapor_model
     return Saturation(
         jnp.asarray(t),
@@ -133,9 +135,6 @@ class _TwoTheories(Model):
 
     def residual_helmholtz(self, temperature: Scalar, density: Scalar, x: Fractions) -> Scalar:
         return self.liquid.residual_helmholtz(temperature, density, x)
-
-    def precomputed(self) -> Model:
-        return _TwoTheories(self.liquid.precomputed(), self.vapor.precomputed())
 
 
 def _saturation(model: Model, temperature: Scalar, x: Fractions) -> Coexistence:

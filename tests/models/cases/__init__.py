@@ -18,6 +18,7 @@ class Case:
     temperature: float = 1.0
     eta: float = 0.3  # a mechanically stable state of positive pressure
     slow: bool = False  # its costlier checks run only with `-m slow`
+    quick: bool = True  # if false, so do all the others
 
 
 def all_cases():
