@@ -395,4 +395,4 @@ def _one_number(term: Term, value: Any) -> Scalar:
             f"{type(term).__name__}.helmholtz must return one number for one state, not "
             + ("None" if value is None else f"an array of shape {jnp.shape(value)}")
         )
-    return jnp.reshape(value, ())
+    return jnp.asarray(value, jnp.result_type(value, 0.0)).reshape(())

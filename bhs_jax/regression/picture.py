@@ -41,7 +41,7 @@ def fit_plot(problem: Problem, found: Solution, uncertainty: Uncertainty, title:
                 model = build_model(request.build, params, Row(table, int(rows[0])))
                 slices.append(_slice(table._take(rows), given, value, prepare(model)))
     if names := component_names(problem):
-        title += f"\n{numbered(names)}"
+        title += f" ({numbered(names)})"
     return FitPlot(
         all_series(problem, found, uncertainty),
         slices[:_MOST_SLICES],

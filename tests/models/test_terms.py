@@ -131,7 +131,7 @@ def test_parts_get_distinct_names():
 
     class Two(bhs.Term):
         def helmholtz(self, reference, temperature, density, x):
-            return {"bonding": density, "ideal": density}
+            return {"bonding": density, "ideal": 0}
 
     model = bhs.TPT1(2).with_terms(SquareWell(0.1), SquareWell(0.2), Named(0.3), Two())
     assert list(state(model).compressibility_factor_parts())[3:] == [
