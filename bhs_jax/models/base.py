@@ -141,9 +141,8 @@ class Model(Printed):
         """The same model, with these fields of its `ModelInfo` declared. The rest stay."""
         given = {"names": names, "temperature_range": temperature_range, "source": source}
         new = checked_info(self.n_components, units=units, **given)
-        return set_labels(
-            replaced(self), info=dataclasses.replace(info_of(self), **new._declared())
-        )
+        info = dataclasses.replace(info_of(self), **new._declared())
+        return set_labels(replaced(self), info=info)
 
     def _shown(self) -> dict[str, Any]:
         return super()._shown() | labels(self).get("info", ModelInfo())._declared()
@@ -336,16 +335,16 @@ def summed(reference: Model, *terms: Term) -> WithTerms:
 
 
 def info_of(model: Model) -> ModelInfo:
-    """What it declares, or else what its one held model does, or its molecules."""
+    """What it declares, or else what its reference or its molecules do."""
     if declared := labels(model).get("info"):
         return declared
-    held = model._held()
-    known = [info for info in map(info_of, held) if info._declared()]
-    if len(held) == len(known) == 1 and held[0].n_components == model.n_components:
-        return known[0]
+    held = list(map(info_of, model._held()))
+    if isinstance(model, WithTerms | Front):
+        return held[0]
+    # A user's model may hold one of another substance, as corresponding states do.
     names = [molecule._name for molecule in within(model, Molecule)]
-    units = next((info.units for info in known if info.units), REAL if any(names) else None)
-    named = not held and all(names) and names and len(names) == model.n_components
+    units = next((info.units for info in held if info.units), REAL if any(names) else None)
+    named = not held and any(names) and all(names) and len(names) == model.n_components
     return ModelInfo(units, tuple(names) if named else None)
 
 

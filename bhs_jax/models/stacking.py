@@ -16,6 +16,7 @@ from bhs_jax.models.real.backone import Backone
 from bhs_jax.models.real.pcsaft import PCSAFT
 
 _MOMENTS = {PCSAFT: ("dipole", "quadrupole"), Backone: ("squared_dipole", "squared_quadrupole")}
+_STACKED_AS_GIVEN = (PCSAFT, Front, WithTerms)  # their precomputed forms drop what is zero
 
 
 def stack_models(models: Sequence[Model]) -> Model:
@@ -68,9 +69,7 @@ def _alike(models: list[Any]) -> list[Any]:
                 f"where models[0] has a {type(models[0]).__name__}"
             )
     gases = _alike_gases([model._ideal_gas for model in models])
-    if isinstance(models[0], ReducibleModel) and not isinstance(
-        models[0], PCSAFT | Front | WithTerms
-    ):
+    if isinstance(models[0], ReducibleModel) and not isinstance(models[0], _STACKED_AS_GIVEN):
         models = [model.precomputed() for model in models]
     counts = [len(m.segments) if isinstance(m, PCSAFT) else m.n_components for m in models]
     if len(set(counts)) > 1:
@@ -91,10 +90,8 @@ def _alike(models: list[Any]) -> list[Any]:
         no_sites = Association(np.zeros(count), 0, 0, 0)
         fields["association"] = _alike_sites([m.association or no_sites for m in models], count)
     if isinstance(first, WithTerms) and len({len(model.terms) for model in models}) == 1:
-        by_place = zip(*(model.terms for model in models), strict=True)
-        fields["terms"] = list(
-            zip(*(_alike_sites(own, count) for own in by_place), strict=True)
-        ) or [()] * len(models)
+        columns = [_alike_sites(own, count) for own in zip(*(m.terms for m in models), strict=True)]
+        fields["terms"] = [tuple(column[k] for column in columns) for k in range(len(models))]
     if isinstance(first, TangentMolecules):
         fields["bond_owners"], places = _slots([model.bond_owners for model in models], count)
         for name in ("bond_diameters", "bond_counts"):

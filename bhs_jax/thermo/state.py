@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 from bhs_jax._base import Numbers, checks, messages
 from bhs_jax._compile.batching import Kernel, map_states
 from bhs_jax._compile.devices import array_module
-from bhs_jax.models.base import UNACCOUNTED, Model
+from bhs_jax.models.base import UNACCOUNTED, Model, info_of
 from bhs_jax.thermo import conditions, parts, properties, totals
 from bhs_jax.thermo.density import PHASES
 from bhs_jax.thermo.equilibria import stability
@@ -317,12 +317,14 @@ class State:
         leaves, static = self.tree_flatten()
         return self.tree_unflatten, (static, leaves)
 
+    def _of(self) -> str:
+        names = info_of(self._model).names if isinstance(self._model, Model) else None
+        return f" of {', '.join(names)}" if names else ""
+
     def __repr__(self) -> str:
+        own, kind = self._inputs, type(self._model).__name__ + self._of()
         with np.printoptions(threshold=6, edgeitems=2):
-            return (
-                f"State({type(self._model).__name__}, temperature={self._inputs.temperature}, "
-                f"density={self._inputs.density}, x={self._inputs.x})"
-            )
+            return f"State({kind}, temperature={own.temperature}, density={own.density}, x={own.x})"
 
 
 def _the_one_given(*values: Any) -> tuple[str, Any]:

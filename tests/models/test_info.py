@@ -34,7 +34,8 @@ def test_what_is_declared_outlives_wrappers_files_and_pickles(tmp_path):
         model.with_ideal_gas(bhs.IdealGas([18, 46])),
     ):
         assert other.info == info
-    assert prepare(Holder({"hard": model}, 1.0, 0)).info == info
+    assert prepare(Holder({"hard": model}, 1.0, 0)).info == bhs.ModelInfo("real")
+    assert "of water, ethanol" in repr(bhs.State(model, temperature=300.0, eta=0.3, x=[0.5, 0.5]))
     assert model.with_info(source="mine").info.names == info.names
 
 

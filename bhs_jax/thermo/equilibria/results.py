@@ -24,7 +24,8 @@ class Result(eqx.Module):
             )
         with np.printoptions(threshold=12, edgeitems=2, precision=6):
             lines = (f"  {name} = {v}".replace("\n", "") for name, v in shown.items())
-            return "\n".join([f"{type(self).__name__}, in the model's units:", *lines])
+            of = next((v._of() for v in vars(self).values() if isinstance(v, State)), "")
+            return "\n".join([f"{type(self).__name__}{of}, in the model's units:", *lines])
 
 
 class TwoPhases(Result):
