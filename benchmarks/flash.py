@@ -4,11 +4,15 @@ FeOs is called once a feed, with its quantities made beforehand; it has no batch
 for a stable feed, which counts as its answer.
 """
 
+import warnings
+
 import numpy as np
 from timing import print_machine, print_ratio, seconds
 
 import bhs_jax as bhs
 from tests.thermo.feeds import MIXTURES, faults, feos_flashes, feos_model, in_si, random_feeds
+
+warnings.filterwarnings("ignore", "temperature .* is out of range")  # of a heavy component
 
 COUNT, FEOS_COUNT = 10_000, 200
 

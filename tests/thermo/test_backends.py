@@ -54,6 +54,7 @@ def properties(model, names, x, temperature, eta):
         *(
             pytest.param(c, PROPERTIES, id=f"{c.name}-all", marks=pytest.mark.slow)
             for c in all_cases()
+            if c.quick  # XLA takes minutes over each model with every term
         ),
     ],
 )

@@ -30,6 +30,7 @@ PARTLY_MISCIBLE = bhs.load_fluid(["propane", "butane"], "pc-saft", k_ij=0.15)
         *(pytest.param(name, 10_000, marks=pytest.mark.slow) for name in MIXTURES),
     ],
 )
+@pytest.mark.filterwarnings("ignore:temperature .* is out of range")  # of a heavy component
 def test_random_feeds_converge_and_equal_feos_or_lie_lower(name, count):
     model, temperature, pressure, z = random_feeds(name, count)
     split = bhs.flash(model, temperature, pressure, z)
@@ -136,6 +137,7 @@ def test_a_polymer_solution_gives_off_its_solvent_at_its_bubble_point():
 
 @pytest.mark.parametrize("given", ["enthalpy", "entropy"])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:temperature .* is out of range")  # of a heavy component
 def test_a_given_enthalpy_or_entropy_finds_the_temperature_again(given):
     model = bhs.load_fluid(["methane", "butane"], "pc-saft")
     kelvin, z = np.array([150.0, 250.0, 330.0, 600.0]), binary([0.4, 0.4, 0.4, 0.4])

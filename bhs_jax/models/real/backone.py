@@ -88,7 +88,11 @@ class BackoneDispersion(_BackoneTerm):
 
 
 class BackonePoles(_BackoneTerm):
-    """Saager and Fischer's dipole and quadrupole, as in `Backone`, for any reference."""
+    """Saager and Fischer's dipole and quadrupole, as in `Backone`, for any reference.
+
+    They have half-integer powers of the density, so there is no B3 with a dipole, and no B4 with
+    a quadrupole.
+    """
 
     squared_dipole: PerComponent | None
     squared_quadrupole: PerComponent | None

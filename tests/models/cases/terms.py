@@ -34,7 +34,7 @@ def terms_for(case):
         bhs.PCSAFTPoles(1.5 * each, sigma, 0.02 * t, dipole=debye, quadrupole=debye * sigma),
         bhs.BACKDispersion(0.02 * t * each, 1.5, acentric_energy=0.1 * t, **binary),
         bhs.BackoneDispersion(*scales, 1.2, **binary),
-        bhs.BackonePoles(*scales, squared_dipole=1.0, squared_quadrupole=0.5),
+        bhs.BackonePoles(*scales, squared_quadrupole=0.5),  # its dipole has no B3
     ]
     sites = bhs.Association(2 * t * each, 0.01, diameters=sigma)
     return (*terms, sites) if takes_sites(ModelSpec.of(model)) else tuple(terms)
