@@ -124,7 +124,9 @@ def _loop(call: _Call, model: Prepared, batched: Flags) -> tuple[Loop, Any] | No
 @cached(512)
 def _traced(call: _Call) -> _Traced:
     function = functools.partial(_of_numbers, call.kernel, call.structure)
-    examples = call.numbers, *(jax.ShapeDtypeStruct(shape, call.dtype) for shape in call.state)
+    narrowed = functools.partial(jax.dtypes.canonicalize_dtype, allow_extended_dtype=True)
+    numbers = tuple(jax.ShapeDtypeStruct(n.shape, narrowed(n.dtype)) for n in call.numbers)
+    examples = numbers, *(jax.ShapeDtypeStruct(shape, call.dtype) for shape in call.state)
     with announced(blocks.compiling(call.name)):
         program, tree = trace(call.name, function, *examples, states_at_once=call.states_at_once)
     moving = list(map(is_traced, program.consts))

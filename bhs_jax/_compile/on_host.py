@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 from jax.extend.core import JaxprEqn
 
@@ -40,6 +41,7 @@ _RUNNING = {"cumsum": "add", "cumprod": "mul", "cummax": "max", "cummin": "min"}
 _SCATTERS = {"scatter": None} | {f"scatter-{op}": op for op in ("add", "mul", "max", "min")}
 _CALLS = dict.fromkeys(("jit", "checkpoint", "remat2"), "jaxpr")
 _CALLS |= dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr")
+_CALLS["eval_jaxpr"] = "call_jaxpr"
 _UNCHANGED = {"copy", "stop_gradient", "optimization_barrier", "device_put", "name", "stage"}
 _UNCHANGED |= {"stored"}
 # Each takes its operands, the shape of its result, and the primitive's options.
@@ -162,6 +164,12 @@ class OnHost:
     def on_one_minus_square(self, a: Any, result: Any, **_: Any) -> Any:
         one = result.dtype.type(1)
         return self.each("mul", self.each("add", one, a), self.each("sub", one, a))
+
+    def on_polynomial(self, a: Any, *coefficients: Any, **_: Any) -> Any:
+        *lower, total = coefficients
+        for coefficient in reversed(lower):
+            total = self.each("add", self.each("mul", total, a), coefficient)
+        return total
 
     def on_rsqrt(self, a: Any, result: Any, **_: Any) -> Any:
         return self.each("div", result.dtype.type(1), self.each("sqrt", a))
@@ -368,6 +376,12 @@ class OnHost:
             return row(0)
         rows = map(row, range(len(arrays[batched.index(True)])))
         return [np.stack(self.alike(*column)) for column in zip(*rows, strict=True)]
+
+    def on_call_hi_primitive(self, *arrays: Any, **options: Any) -> Arrays:
+        """Such as `custom_root` from JAX 0.12 on. It expands into the usual primitives."""
+        if not hasattr(high := options.get("_prim"), "in_avals"):
+            raise Unsupported("it uses a composite primitive of a kind that is not known")
+        return self.call(jax.make_jaxpr(high.expand)(*high.in_avals), *arrays)  # type: ignore[union-attr]
 
     def on_platform_index(self, platforms: Any, **_: Any) -> int:
         return next(k for k, names in enumerate(platforms) if names is None or "cpu" in names)
