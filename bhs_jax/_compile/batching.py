@@ -76,10 +76,11 @@ def map_and_check(
         (results, suspect), tree = found[0](*rows), found[1]
     else:
         program, tree, closed_over = _traced(call)
-        operands, suspect = [*closed_over, *model.numbers, *rows], True
+        operands = list(map(_typed, [*closed_over, *model.numbers, *rows], program.in_avals))
+        suspect = True
         batched = (False,) * (len(operands) - len(rows)) + batched
         if is_traced(operands):
-            results = mapped(program, batched, list(map(_typed, operands, program.in_avals)))
+            results = mapped(program, batched, operands)
         else:
             results = blocks.evaluate(program, batched, operands)
     return tree.unflatten(map(devices.as_jax, _reshaped(results, shape))), suspect

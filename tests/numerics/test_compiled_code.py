@@ -153,6 +153,8 @@ def test_a_model_serves_with_float64_on_and_off():
     chain, own = bhs.BHS(bhs.Molecule.chain(3)), Formula(lambda a, t, d: a * d, 0.1)
     expected = np.asarray(z(chain, [0.2, 0.3]))
     with jax.enable_x64(False):
+        with bhs.use_backend("xla"):
+            assert_allclose(z(chain, [0.2, 0.3]), expected, 1e-5)
         assert_allclose(z(chain, [0.2, 0.3]), expected, 1e-5)
         assert_allclose(z(chain, 0.2), expected[0], 1e-5)
         assert_allclose(jax.jit(lambda eta: z(chain, eta))(0.3), expected[1], 1e-5)
