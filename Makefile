@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-lowest lint docs bench
+.PHONY: demo test test-slow test-lowest lint docs bench fluids
 
 demo: .venv/.has-core
 	$(BIN)/python fitting/yu_lu.py
@@ -28,6 +28,10 @@ lint: .venv/.has-dev
 bench: .venv/.has-bench
 	set -e; for name in states transformations terms scaling geometry fits pcsaft flash first_answers monte_carlo precision streaming; do \
 		PYTHONPATH=. $(BIN)/python benchmarks/$$name.py; done
+
+fluids: .venv/.has-dev
+	set -e; for name in measurements train_molecules make_catalogs; do \
+		$(BIN)/python -m fitting.fluids.$$name; done
 
 docs: .venv/.has-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict

@@ -34,7 +34,7 @@ if __name__ == "__main__":
     print_machine("feos")
     random = np.random.default_rng(0)
     kelvin, bar = random.uniform([280, 5], [400, 100], (COUNT, 2)).T
-    alkanes = bhs.load_fluid(["methane", "propane", "decane"], "pc-saft")
+    alkanes = bhs.load_fluid(["methane", "propane", "decane"], "pc-saft", k_ij=0)
     race(
         "methane, propane, decane",
         alkanes,

@@ -64,7 +64,7 @@ def ten_components(few=2000):
 
 
 def water_with_ethanol(few=500):
-    model, first = bhs.load_fluid(["water", "ethanol"], "pc-saft"), random.random(COUNT)
+    model, first = bhs.load_fluid(["water", "ethanol"], "pc-saft", k_ij=0), random.random(COUNT)
     x, kelvin = np.column_stack([first, 1 - first]), random.uniform(280, 500, COUNT)
     state = bhs.State(model, eta=random.uniform(0.01, 0.48, COUNT), x=x, temperature=kelvin)
     given, peer = (

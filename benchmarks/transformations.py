@@ -36,7 +36,7 @@ def fractions(components, count=ROWS):
 
 def plain_and_jit(function, names, *arrays):
     """The model is an argument, so that `jit` cannot treat its numbers as constants."""
-    model, compiled = bhs.load_fluid(names, "pc-saft"), jax.jit(function)
+    model, compiled = bhs.load_fluid(names, "pc-saft", k_ij=0), jax.jit(function)
     return lambda: function(model, *arrays), lambda: compiled(model, *arrays)
 
 

@@ -7,6 +7,8 @@ from .data.reading.reader import read_data as read_data
 from .data.reading.reader import read_time_series as read_time_series
 from .data.table import Table as Table
 from .data.writer import write_data as write_data
+from .fluids.prediction import predict_fluid as predict_fluid
+from .fluids.retraining import train_predictor as train_predictor
 from .geometry.body import Body as Body
 from .geometry.compounds import compound_shape as compound_shape
 from .geometry.compounds import list_compounds as list_compounds
@@ -53,6 +55,7 @@ from .models.real.kihara_vapor import KiharaVapor as KiharaVapor
 from .models.real.kohler_fischer import KohlerFischer as KohlerFischer
 from .models.real.pcsaft import PCSAFT as PCSAFT
 from .models.real.pcsaft_dispersion import PCSAFTDispersion as PCSAFTDispersion
+from .models.real.quantum import QuantumCorrection as QuantumCorrection
 from .models.stacking import stack_models as stack_models
 from .molecules.molecule import Molecule as Molecule
 from .regression.fit import fit as fit
@@ -68,6 +71,7 @@ from .simulation.campaign import simulate_many as simulate_many
 from .simulation.run import simulate as simulate
 from .simulation.virials import sample_virials as sample_virials
 from .specs.fluids import list_fluids as list_fluids
+from .specs.fluids import list_pairs as list_pairs
 from .specs.fluids import load_fluid as load_fluid
 from .specs.model_files import load_model as load_model
 from .specs.model_files import save_model as save_model

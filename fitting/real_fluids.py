@@ -54,6 +54,10 @@ KIHARA = {  # the core; the start of epsilon (K), sigma and its size (Å); the r
     "CarbonDioxide": (ROD, (310, 2.85, 2.5), (217, 259)),
     "Benzene": (HEXAGON, (750, 3.3, 1.4), (280, 450)),
 }
+QUANTUM = {  # the start of sigma (Å), epsilon and theta (K); and the coldest liquid and gas (K)
+    "normal hydrogen": ("Hydrogen", (3.0, 29.0, 22.0), 14.0, 50.0),
+    "helium": ("Helium", (2.7, 5.0, 4.0), 2.6, 20.0),
+}
 SUITS = 1.0  # per cent; BACK and BACKONE are shipped for a fluid that they fit this well
 
 
@@ -195,6 +199,39 @@ def entry(fluid, model):
     return {"parameters": parameters, "range": ends, "errors": errors}
 
 
+def quantum_entry(fluid, start, coldest, coldest_gas):
+    """One segment with a QuantumCorrection, fitted to the liquid and to the gas up to 700 bar."""
+
+    def deviations(numbers, kelvin):
+        model = bhs.PCSAFT(1.0, *numbers[:2]).with_terms(bhs.QuantumCorrection(numbers[2]))
+        data, found = saturation_data(fluid, kelvin), bhs.saturation(model, kelvin, strict=False)
+        gas = bhs.State(model, temperature=hot, pressure=pascal * units.pascal).density
+        true = PropsSI("Dmolar", "T", hot, "P", pascal, fluid) * units.mole_per_cubic_meter
+        ratios = (
+            found.pressure / data["vapor_pressure"],
+            found.liquid.density / data["liquid_density"],
+        )
+        return [np.nan_to_num(ratio - 1, nan=1) for ratio in (*ratios, gas / true)]
+
+    grid = np.meshgrid(np.geomspace(coldest_gas, 1000, 10), [10e5, 100e5, 350e5, 700e5])
+    hot, pascal = map(np.ravel, grid)
+    ends = [coldest, rounded(0.9 * PropsSI("Tcrit", fluid), 4)]
+    kelvin = np.linspace(*ends, 33)[1::2]
+    best = rounded(least_squares(lambda p: np.concatenate(deviations(p, kelvin)), start).x.tolist())
+    percent = 100 * np.abs(deviations(best, np.linspace(*ends, 12))[:2])
+    names = "segments", "sigma", "epsilon", "quantum_temperature"
+    return {
+        "parameters": {name: [value] for name, value in zip(names, [1.0, *best], strict=True)},
+        "range": ends,
+        "errors": np.c_[percent.mean(axis=1), percent.max(axis=1)].round(3).ravel().tolist(),
+    }
+
+
+def block(name, own):
+    lines = ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in own.items())
+    return f"{json.dumps(name)}: {{\n{lines}\n}}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("file", nargs="?", default="fluids.json", type=Path)
@@ -211,10 +248,14 @@ def main():
             if found := own.get(model) or entry(fluid, model):
                 own[model] = found
                 errors[model].append(found["errors"][::2])
-        lines = ",\n".join(
-            f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in own.items()
+        blocks.append(block(name_of(fluid), own))
+    for name, (fluid, *settings) in QUANTUM.items():
+        own = identity(fluid) | {"ideal_gas": ideal_gas(fluid)}
+        if fluid == "Hydrogen":  # whose other names belong to its classical parameters
+            own |= {"cas": "", "formula": "", "aliases": ["n-h2"]}
+        blocks.append(
+            block(name, kept.get(name) or own | {"pc-saft": quantum_entry(fluid, *settings)})
         )
-        blocks.append(f"{json.dumps(name_of(fluid))}: {{\n{lines}\n}}")
     options.file.write_text('{"format_version": 1, "fluids": {\n' + ",\n".join(blocks) + "\n}}\n")
     for model, own in errors.items():
         pressure, density = np.median(own, axis=0)

@@ -21,6 +21,7 @@ from tests.models import references
 from tests.models.gaussian_overlap_runs import RUNS
 
 FLUIDS = bhs.list_fluids()
+FLUIDS = FLUIDS.where(FLUIDS["source"] == "CoolProp's reference equation")
 CAS = dict(zip(FLUIDS["fluid"].tolist(), FLUIDS["cas"].tolist(), strict=True))
 MODELS = ("pc-saft", "backone", "back", "kihara")
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from bhs_jax.cli import options, values
 from bhs_jax.cli.display import UNITS, Display
-from bhs_jax.cli.options import FluidOptions, option
+from bhs_jax.cli.model_options import FluidOptions
+from bhs_jax.cli.options import option
 from bhs_jax.report.terminal import print_json, printable
 
 _PRINTED_ROWS = 24

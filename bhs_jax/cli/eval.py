@@ -11,7 +11,8 @@ from typing import Any
 from bhs_jax._base import messages
 from bhs_jax.cli import options, values
 from bhs_jax.cli.display import UNITS, Display
-from bhs_jax.cli.options import FileOptions, ModelOptions, Texts, argument, option
+from bhs_jax.cli.model_options import DRAWS, ModelOptions
+from bhs_jax.cli.options import FileOptions, Texts, argument, option
 from bhs_jax.data.quantities import PROPERTIES, TOTALS, VARIABLES
 from bhs_jax.data.shown_units import numbered
 from bhs_jax.report.terminal import note, print_json, progress_bar
@@ -47,6 +48,7 @@ def eval(
         "--property",
     ),
     by_term: bool = options.flag("--by-term", "Split residual properties, as in s_res:dispersion."),
+    draws: int | None = DRAWS,
     units: str | None = UNITS,
     out: Path | None = options.OUT,
     overwrite: bool = options.OVERWRITE,
@@ -73,16 +75,17 @@ def eval(
     spec, typed = model.spec(), values.combinations({"x": conditions.x}, **conditions.texts())
     show = functools.partial(Display.of, spec, units, conditions.texts())
     names = property_names(",".join(properties or _DEFAULT_PROPERTIES).split(","), by_term)
+    drawn = model.drawn(spec, draws)
     if states is None:
         unused = {f"--{k.replace('_', '-')}": v for k, v in vars(layout).items()}
         messages.ignored("it is for a file of states", **unused, **{"--given": given})
         display = show(spec.thermal or "temperature" in typed)
-        columns = evaluate_states(spec, typed, names, phase)
+        columns = evaluate_states(spec, typed, names, phase, drawn)
         summary = {"rows": len(next(iter(columns.values()))), "bad_rows": 0}
         if out:
             display.write(columns, out, overwrite)
     else:
-        pieces = _file_states(states, layout, typed, spec, given, names, phase)
+        pieces = _file_states(states, layout, typed, spec, given, names, phase, drawn)
         first = next(pieces)
         display = show("temperature" in first[0])
         columns, summary = _consume(itertools.chain([first], pieces), out, overwrite, display)

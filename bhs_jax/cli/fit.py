@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from bhs_jax._base import messages
 from bhs_jax.cli import options, values
 from bhs_jax.cli.display import Display
-from bhs_jax.cli.options import DataOptions, ModelOptions, Texts, argument, option
+from bhs_jax.cli.model_options import ModelOptions
+from bhs_jax.cli.options import DataOptions, Texts, argument, option
 from bhs_jax.data.quantities import FITTABLE
 from bhs_jax.report.terminal import note, print_json, progress_bar
 
@@ -27,6 +28,11 @@ class _Freedom:
     free: Texts = option("NAME,...", "What to fit, such as diameter or diameters.1 (from 0).")
     fix: Texts = option("NAME[=VALUE]", "Hold one of the free numbers, such as coefficients.2.")
     bounds: Texts = option("NAME=LOW,HIGH", "Limits of a free parameter; one may be left empty.")
+
+    def start_of_k_ij(self) -> float | None:
+        """A k_ij that is fitted alone replaces all binary parameters, as one that is given does."""
+        named = ",".join([*(self.free or ["k_ij"]), *(self.fix or ())])
+        return 0 if ("k_ij" in named or "k12" in named) and "cross_" not in named else None
 
     def of(self, spec: "ModelSpec", tables: list["Table"]) -> "SpecFit":
         from bhs_jax.studies.spec_fit import SpecFit
@@ -127,7 +133,7 @@ def fit(
         fit_files.check_folder(out, overwrite)
     if bootstrap is not None:
         check_samples(bootstrap)
-    spec, settings = model.spec(), search.keywords()
+    spec, settings = model.spec(freedom.start_of_k_ij()), search.keywords()
     typed = {k: [v] for k, v in (("temperature", temperature), ("pressure", pressure)) if v}
     shared = values.combinations({}, **typed)
     tables = [_completed(reading.read(source, spec.molar_masses), shared) for source in data]

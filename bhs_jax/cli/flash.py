@@ -6,7 +6,8 @@ from typing import Any
 
 from bhs_jax.cli import options, values
 from bhs_jax.cli.display import UNITS, Display
-from bhs_jax.cli.options import FluidOptions, Texts, option
+from bhs_jax.cli.model_options import DRAWS, FluidOptions
+from bhs_jax.cli.options import Texts, option
 from bhs_jax.report.terminal import note, print_json
 
 
@@ -24,6 +25,7 @@ def flash(
     z: Texts = option(
         "Z1,Z2,...", "The feed's mole fractions. Repeat for several.", None, "--z", "--x"
     ),
+    draws: int | None = DRAWS,
     units: str | None = UNITS,
     out: Path | None = options.OUT,
     plot: Path | None = option("FILE", "Draw the states on the feed's phase envelope."),
@@ -52,7 +54,7 @@ def flash(
     if plot and len(z or ()) > 1:
         raise ValueError("--plot draws the envelope of one feed: give --z once")
     fluid = spec.build()
-    columns = flash_table(fluid, values.combinations({"z": z}, **typed))
+    columns = flash_table(fluid, values.combinations({"z": z}, **typed), model.drawn(spec, draws))
     if plot:
         envelope: Any = phase_envelope(fluid, values.mixtures(z)[0] if z else None)
         shown = display.printed.converted(columns)

@@ -17,12 +17,9 @@ from bhs_jax._base.output import check_writable
 from bhs_jax.cli import values
 from bhs_jax.plots.figures import check_plot_path
 from bhs_jax.report.terminal import note
-from bhs_jax.specs.registry import MODELS
-from bhs_jax.specs.registry import TERMS as TERM_NAMES
 
 if TYPE_CHECKING:
     from bhs_jax.data.table import Table
-    from bhs_jax.specs.model_specs import ModelSpec
 
 
 Texts = list[str] | None
@@ -55,95 +52,6 @@ MOLECULE_HELP = (
     "A builder's call, such as 'chain(4)', 'dimer([1, 0.5], bond_length=0.6)' or "
     "'smiles(\"CCO\", united_atom=True)'; a SMILES string; or an XYZ, MOL or SDF file."
 )
-
-
-@dataclasses.dataclass
-class ModelOptions:
-    model: str = argument("MODEL", f"A TOML model file, or one of: {', '.join(MODELS)}.")
-    molecule: Texts = option("TEXT", f"{MOLECULE_HELP} Repeat for a mixture.")
-    segments: str | None = option("M,...", "Chain length of each component.")
-    diameter: str | None = option("D,...", "Sphere diameter, for all components or each.")
-    fluid: Texts = option("NAME,...", "Parameters by name, such as argon or water,ethanol.")
-    parameter_file: list[Path] | None = option(
-        "JSON", "For pc-saft, the FeOs file that has each --fluid; a second one gives k_ij."
-    )
-    sites: str | None = option("SCHEME", "Sites that bond: 1A, 2B, 3B, 4B, 4C or DONORS,ACCEPTORS.")
-    correction: str | None = option("P,...", "Add c eta^p / (1 - eta)^3 to Z for these powers p.")
-    term: Texts = option(
-        "TEXT",
-        f"Add a term, as in 'mean_field(a=5.0)': {', '.join(TERM_NAMES)}. Repeat for several.",
-    )
-    settings: Texts = option(
-        "KEY=VALUE",
-        "Any parameter of the model, such as coefficients=0.75,-4.6,6.3 or equation=spt.",
-        None,
-        "--set",
-    )
-
-    @property
-    def fluids(self) -> list[str]:
-        return [name for text in self.fluid or () for name in values.names(text)]
-
-    def spec(self) -> "ModelSpec":
-        """The model that the options describe. Data columns may still have to complete it."""
-        from bhs_jax.specs.arguments import parameters_of
-        from bhs_jax.specs.model_specs import CORRECTION, TABLES, TERMS
-
-        spec = self._named()
-        known = parameters_of(spec.entry.kind)
-
-        def key(*spellings: str) -> str:
-            return next((name for name in spellings if name in known), spellings[0])
-
-        given: dict[str, Any] = {}
-        if self.molecule:
-            given[key("molecules", "bodies", "cores")] = self.molecule
-        if self.segments:
-            given["segments"] = values.parameter(self.segments)
-        if self.diameter:
-            given[key("diameter", "diameters", "sigma")] = values.parameter(self.diameter)
-        if self.correction:
-            given[CORRECTION] = {"powers": values.numbers("--correction", self.correction)}
-        if self.term:
-            given[TERMS] = [*spec.parameters.get(TERMS, ()), *self.term]
-        settings = values.settings("--set", self.settings)
-        for name in given.keys() & settings:
-            messages.warn(f"the option for {name} is ignored: --set replaces it")
-        for name in [name for name in settings if name.count(".") == 1]:
-            table, field = name.split(".")
-            if table in TABLES:
-                given[table] = {
-                    **given.get(table, spec.parameters.get(table, {})),
-                    field: settings.pop(name),
-                }
-        paths = {name: settings.pop(name) for name in list(settings) if name not in known}
-        spec = spec.with_arguments(given | settings)
-        return spec.with_sites(self.sites and values.parameter(self.sites)).with_settings(paths)
-
-    def _named(self) -> "ModelSpec":
-        from bhs_jax.specs.fluids import load_fluid
-        from bhs_jax.specs.model_files import read_spec
-        from bhs_jax.specs.model_specs import ModelSpec, model_name
-
-        is_file = Path(self.model).suffix or Path(self.model).name != self.model
-        spec = read_spec(self.model) if is_file else ModelSpec(model_name(self.model), {})
-        if self.parameter_file and not (spec.name == "pc-saft" and self.fluid):
-            raise ValueError("pc-saft takes --fluid with --parameter-file; no other model does")
-        if not self.fluid:
-            return spec
-        if is_file:
-            messages.warn(f"the parameters in {self.model} are ignored: --fluid replaces them")
-        if self.parameter_file:
-            if len(self.parameter_file) > 2:
-                raise ValueError("give --parameter-file once, or twice with binary parameters")
-            pure, *binary = self.parameter_file
-            return ModelSpec.of(spec.entry.kind.from_json(pure, self.fluids, *binary))
-        return ModelSpec.of(load_fluid(self.fluids, spec.name))
-
-
-@dataclasses.dataclass
-class FluidOptions(ModelOptions):
-    model: str = argument("[MODEL]", "As for `bhs eval`; by default pc-saft.", "pc-saft")
 
 
 @dataclasses.dataclass

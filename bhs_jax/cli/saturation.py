@@ -5,9 +5,10 @@ from pathlib import Path
 
 from bhs_jax.cli import options, values
 from bhs_jax.cli.display import Display
-from bhs_jax.cli.options import ModelOptions, Texts, option
+from bhs_jax.cli.model_options import DRAWS, ModelOptions
+from bhs_jax.cli.options import Texts, option
 from bhs_jax.data.shown_units import LAB, MODEL, REDUCED
-from bhs_jax.report.terminal import print_json
+from bhs_jax.report.terminal import print_json, printable
 
 _KINDS = ("temperature", "pressure", "density", "energy")
 
@@ -21,6 +22,7 @@ def saturation(
     ),
     pressure: Texts = option("VALUES", "In place of the temperatures, as in '1,5 bar'."),
     vapor_model: Path | None = option("FILE", "The model file of a theory for the vapor."),
+    draws: int | None = DRAWS,
     units: str | None = option(
         "si|model",
         "si takes the parameters to be in angstrom and kelvin, and gives K, bar, mol/L and "
@@ -38,6 +40,7 @@ def saturation(
     \b
     Examples:
       bhs saturation back --fluid argon --plot argon.png
+      bhs saturation pc-saft --fluid 'CCOC(C)=O' --pressure '1 atm'
       bhs saturation pc-saft --segments 2.002 --set sigma=3.6184 --set epsilon=208.11
       bhs saturation kihara --set epsilon=1 --set sigma=1 --temperature 0.7:1.1:5 --json
     """
@@ -51,7 +54,7 @@ def saturation(
     given = {name: sorted(own) for name, own in values.combinations({}, **typed).items()}
     spec, vapor = model.spec(), load_model(vapor_model) if vapor_model else None
     display = Display.of(spec, units, {"pressure": pressure})
-    curves, critical = coexistence_curves(spec.build(), vapor, given)
+    curves, critical = coexistence_curves(spec.build(), vapor, given, model.drawn(spec, draws))
     shown = display.printed
     in_json = LAB if shown and shown is not MODEL else REDUCED
     if out:
@@ -76,6 +79,10 @@ def saturation(
         return
     display.print(curves)
     if critical:
-        print(
-            f"\nCritical point: {', '.join(f'{k} {shown.text(k, v)}' for k, v in critical.items())}"
+        texts = (
+            f" ± {shown.text(name, value, 2)}"
+            if name.endswith("_err")
+            else f", {name} {shown.text(name, value)}"
+            for name, value in critical.items()
         )
+        print(printable(f"\nCritical point:{''.join(texts)[1:]}"))

@@ -15,6 +15,7 @@ _WITH_UNIT = re.compile(r"(.*?[\d.])\s*(?![eE][-+]?\d)([A-Za-z°Å].*)")
 _ENDS_IN_A_LOCANT = re.compile(
     r"(?:^\s*|[,(\[]|(?<=[a-z)\]]{2})-|\)-)(?:\d\d?[a-zA-Z]?|[nNzZeE])'?$"
 )
+_MORE_OF_AN_INCHI = re.compile(r"(?!\d{2,7}-\d\d-\d$)[\d(][\dHDT()+\-?]*(/.*)?")
 
 RANGE_HELP = "a list 0.1,0.2 or a range START:STOP:COUNT"
 
@@ -45,10 +46,12 @@ def unit(texts: Sequence[str] | None, quantity: str | None) -> Unit | None:
 
 
 def names(text: str) -> list[str]:
-    """The substances of 'water,ethanol'. The commas of 1,2-dichloroethane part nothing."""
+    """The substances of 'water,ethanol'. Commas in 1,2-dichloroethane or an InChI stay."""
     found: list[str] = []
     for part in text.split(","):
-        if found and _ENDS_IN_A_LOCANT.search(found[-1]):
+        last = found[-1].strip() if found else ""
+        in_inchi = last.lower().startswith("inchi=")
+        if _MORE_OF_AN_INCHI.fullmatch(part) if in_inchi else _ENDS_IN_A_LOCANT.search(last):
             found[-1] += f",{part}"
         else:
             found.append(part)

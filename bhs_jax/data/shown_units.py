@@ -19,7 +19,7 @@ class Units(dict[Any, Unit]):
     """By dimension. With none, the numbers are reduced ones, and are shown as they are."""
 
     def of(self, column: str) -> Unit | None:
-        quantity = meaning(column.removesuffix("_model").removesuffix("_err").partition(OF_TERM)[0])
+        quantity = _meaning(column)
         kind = "potential" if quantity.name == "a_res_parts" else quantity.dimension
         unit = self.get(f"total {kind}") if quantity.total else None
         unit = unit or self.get(kind)
@@ -35,7 +35,7 @@ class Units(dict[Any, Unit]):
     def converted(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         shown = {name: self.value(name, values) for name, values in columns.items()}
         for name, unit in self.names(columns).items():
-            if unit == "kJ/mol" and meaning(name.removesuffix("_model")).total:  # it was over kT
+            if unit == "kJ/mol" and _meaning(name).total:  # it was over kT
                 shown[name] = shown[name] * columns["temperature"]
         return shown
 
@@ -48,6 +48,10 @@ class Units(dict[Any, Unit]):
         return (
             f"{self.value(column, value):.{digits}g} {self.names([column]).get(column, '')}".strip()
         )
+
+
+def _meaning(column: str) -> Any:
+    return meaning(column.removesuffix("_model").removesuffix("_err").partition(OF_TERM)[0])
 
 
 def numbered(names: Sequence[str]) -> str:

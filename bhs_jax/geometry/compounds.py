@@ -9,6 +9,7 @@ from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.enlarged import NOT_LINEAR, RADIUS_RULES, reduced_measures
 from bhs_jax.geometry.rotamers import CARBON_BOND, alkane_shape, carbon_chain, scaled_body
 from bhs_jax.molecules.molecule import Molecule
+from bhs_jax.molecules.spelling import did_you_mean
 
 AROMATIC_BOND = 0.4  # in diameters
 ALKANES = ("methane", "ethane", "propane", "butane", "pentane", "hexane", "heptane")
@@ -72,7 +73,7 @@ def compound_shape(name: str, *, diameter: Numbers = 1.0, radius_rule: str = "de
 
     Source: Tables 1 and 2 of the paper cited in `enlarged_shape`.
     """
-    name = messages.one_of("compound", compound_key(name), list_compounds())
+    name = _known(name)
     messages.one_of("radius_rule", radius_rule, RADIUS_RULES)
     if name in _CENTERS:
         return scaled_body(reduced_measures(_CENTERS[name], radius_rule), diameter)
@@ -86,9 +87,16 @@ def compound_key(name: str) -> str:
     return re.sub(r"[\s_-]+", " ", str(name).lower()).strip().removeprefix("n ")
 
 
+def _known(name: str) -> str:
+    if (key := compound_key(name)) not in (known := list_compounds()):
+        hint = did_you_mean(key, known)
+        raise ValueError(f"unknown compound {key!r}; {hint}Choose from: {', '.join(known)}")
+    return key
+
+
 def compound_molecule(name: str, diameter: float = 1.0) -> Molecule:
     """A compound's spheres, to draw. An alkane is in its trans form."""
-    key = messages.one_of("compound", compound_key(name), list_compounds())
+    key = _known(name)
     centers = _CENTERS[key] if key in _CENTERS else carbon_chain([180] * (ALKANES.index(key) - 2))
     size = checks.scalar("diameter", checks.positive("diameter", diameter))
     return Molecule([size] * len(centers), (), size * centers)

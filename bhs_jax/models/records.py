@@ -1,14 +1,14 @@
 """The JSON files of FeOs, with or without the older `model_record`; and their ideal gases."""
 
-import difflib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bhs_jax import units
-from bhs_jax._base import FilePath
+from bhs_jax._base import FilePath, messages
 from bhs_jax._base.text import read_json
+from bhs_jax.molecules import spelling
 
 Record = dict[str, Any]
 
@@ -139,10 +139,15 @@ def _position(records: list[Record], name: str, path: FilePath) -> int:
         if any(records[i] != records[found[0]] for i in found):
             listed = ", ".join(labels[i].get("name", f"record {i}") for i in found)
             raise ValueError(f"{name!r} is the {key} of {len(found)} records in {path}: {listed}")
+        if found and key == "smiles" and spelling.reads_two_ways(text):
+            messages.warn(
+                f"{name!r} is ambiguous: it is taken as the SMILES string of "
+                f"{labels[found[0]].get('name', 'a record')}, and not as a formula. Give the name"
+            )
         if found:
             return found[0]
     known = [label["name"] for label in labels if "name" in label]
-    near = difflib.get_close_matches(name.casefold(), known, n=3, cutoff=0.6)
-    hint = f"did you mean {' or '.join(map(repr, near))}?"
-    listed = ", ".join(known[:8]) + ", ..." * (len(known) > 8) or "no named pure record"
-    raise ValueError(f"{path} has no substance {name!r}; {hint if near else 'it holds ' + listed}")
+    alike = [own for own in known if name.strip().casefold() in own] or known
+    listed = ", ".join(alike[:8]) + ", ..." * (len(alike) > 8) or "no named pure record"
+    hint = spelling.did_you_mean(name, known) or f"it holds {listed}"
+    raise ValueError(f"{path} has no substance {name!r}; {hint.strip()}")

@@ -19,16 +19,23 @@ CROWDED = ("Si", "P", "S", "As", "Se", "Br", "Sb", "Te", "I")
 FLUORINE_SHORTENS = 0.08  # Å; a bond to such an atom, against the sum of the covalent radii
 
 
-def embed_smiles(text: str, seed: int) -> Atoms:
-    """The lowest in energy of a few conformers, each relaxed by a force field."""
-    chem, base = _rdkit()
+def parse_smiles(text: str) -> Any:
+    """RDKit's molecule."""
+    chem, base = rdkit()
     if not isinstance(text, str) or len(text.split()) != 1 or not text.isascii():
         raise ValueError(f"{text!r} is not a SMILES string, such as 'CCO', with no spaces in it")
+    with base.BlockLogs():
+        parsed = chem.MolFromSmiles(text.strip(), sanitize=False)
+        return _checked(parsed, f"the SMILES string {text!r}")
+
+
+def embed_smiles(text: str, seed: int) -> Atoms:
+    """The lowest in energy of a few conformers, each relaxed by a force field."""
+    (chem, base), parsed = rdkit(), parse_smiles(text)
     if checks.whole_number("seed", seed) >= 2**31 - 1:
         raise ValueError(f"seed = {seed} is out of range: it must be below {2**31 - 1}")
     name = f"the SMILES string {text!r}"
     with base.BlockLogs():
-        parsed = _checked(chem.MolFromSmiles(text.strip(), sanitize=False), name)
         # The canonical form gives every spelling of a molecule the same conformer.
         molecule = chem.AddHs(chem.MolFromSmiles(chem.MolToSmiles(chem.RemoveHs(parsed))))
         return _atoms(molecule, _best_conformer(molecule, int(seed), name))
@@ -36,7 +43,7 @@ def embed_smiles(text: str, seed: int) -> Atoms:
 
 def read_mol(path: FilePath) -> Atoms:
     """The one molecule in a file of 3-D coordinates. Hydrogens that it leaves out are added."""
-    chem, base = _rdkit()
+    chem, base = rdkit()
     records = [part for part in re.split(r"(?m)^\$\$\$\$.*\n?", read_text(path)) if part.strip()]
     if len(records) != 1:
         raise ValueError(f"{path} holds {len(records)} molecules; it must hold one")
@@ -62,7 +69,7 @@ def _is_drawing(molecule: Any) -> bool:
     return not conformer.Is3D() or (branched and not conformer.GetPositions()[:, 2].any())
 
 
-def _rdkit() -> tuple[Any, Any]:
+def rdkit() -> tuple[Any, Any]:
     try:
         from rdkit import rdBase
         from rdkit.Chem import AllChem
@@ -75,7 +82,7 @@ def _rdkit() -> tuple[Any, Any]:
 
 
 def _checked(molecule: Any, name: str) -> Any:
-    chem, _ = _rdkit()
+    chem, _ = rdkit()
     if molecule is None or not molecule.GetNumAtoms():
         raise ValueError(f"cannot read a molecule from {name}: check its syntax")
     if problems := chem.DetectChemistryProblems(molecule):
@@ -92,7 +99,7 @@ def _checked(molecule: Any, name: str) -> Any:
 
 
 def _best_conformer(molecule: Any, seed: int, name: str) -> int:
-    chem, _ = _rdkit()
+    chem, _ = rdkit()
     if molecule.GetNumAtoms() == 1:
         return molecule.AddConformer(chem.Conformer(1))
     atoms = checks.whole_number(f"the atoms of {name}", molecule.GetNumAtoms(), 1, LARGEST)
@@ -141,7 +148,7 @@ def _polyhedron(molecule: Any) -> dict[int, Any]:
 
 def _force_field(molecule: Any, name: str) -> Any:
     """MMFF94 where it is sound, and otherwise UFF."""
-    chem, _ = _rdkit()
+    chem, _ = rdkit()
     crowded = any(atom.GetDegree() > 4 for atom in molecule.GetAtoms())
     if crowded or not chem.UFFHasAllMoleculeParams(molecule):
         cause = "its atoms with more than four bonds" if crowded else "one of its kinds of atom"

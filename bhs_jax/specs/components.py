@@ -1,6 +1,5 @@
 """Matching columns that name a substance, such as x_ethanol, to the components of a model."""
 
-import contextlib
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +10,9 @@ from bhs_jax._base import messages
 from bhs_jax.data.columns import columns_of, varies
 from bhs_jax.data.quantities import FRACTIONS, WHICH_LIQUID, number
 from bhs_jax.data.table import Table
-from bhs_jax.specs.fluids import bare, fluid_name, molar_mass
+from bhs_jax.fluids.catalog import fluids_called
+from bhs_jax.fluids.mixing import fluid_of
+from bhs_jax.molecules.spelling import bare
 
 _NAMED = re.compile(r"([xy])[_\s(\[]+(.*?[^\W\d_].*?)[)\]]?(_err)?", re.I)
 _SAME_MASS = 2e-3  # some files have that of the commonest isotopes
@@ -83,16 +84,15 @@ def by_component(table: Table, count: int, masses: Any, names: Sequence[str] = (
 
 def _component(substance: str, masses: Any, names: Sequence[str], source: str) -> int | None:
     def usual(name: str) -> str:
-        with contextlib.suppress(ValueError):
-            return fluid_name(name)
-        return bare(name)
+        fluids = fluids_called(name.strip())
+        return fluids[0].name if len(fluids) == 1 else bare(name)
 
     spelled = [usual(name) for name in names]
     if usual(substance) in spelled:
         return spelled.index(usual(substance))
-    mass = molar_mass(usual(substance))
-    if mass is None or masses is None:
+    if len(fluids := fluids_called(substance.strip())) != 1 or masses is None:
         return None
+    (mass,) = fluid_of(fluids[0]).gas["molar_mass"]
     alike = np.flatnonzero(np.abs(np.asarray(masses) / mass - 1) < _SAME_MASS)
     if not len(alike):
         raise ValueError(f"{source} is of {substance}, which is no component of the model")

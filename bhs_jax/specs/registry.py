@@ -112,6 +112,7 @@ TERMS = {  # by the names that stored files use
         "backone.BackoneDispersion", "characteristic_temperature characteristic_density alpha"
     ),
     "backone_poles": _real("backone.BackonePoles", "squared_dipole squared_quadrupole"),
+    "quantum_correction": _real("quantum.QuantumCorrection", "quantum_temperature"),
 }
 # The usual bounds, by the name of a parameter of any model or molecule.
 POSITIVE = (
@@ -130,13 +131,13 @@ LEAST = {
     **dict.fromkeys(("diameters", "bond_length", "bond_lengths", "length", "mean_radius"), 0.0),
     **dict.fromkeys(("center", "outer", "backbone", "substituent"), 0.0),
     **dict.fromkeys(("energy", "cross_energy", "cross_volume", "dipole", "quadrupole"), 0.0),
-    **dict.fromkeys(("squared_dipole", "squared_quadrupole", "a"), 0.0),
+    **dict.fromkeys(("squared_dipole", "squared_quadrupole", "a", "quantum_temperature"), 0.0),
 }
 # The units of a real fluid's parameters.
 UNITS = {
     **dict.fromkeys(("epsilon", "energy", "cross_energy", "acentric_energy"), "K"),
     **dict.fromkeys(("sigma", "mean_radius", "length", "bond_length"), "A"),
     **{"characteristic_temperature": "K", "characteristic_density": "1/A^3", "surface": "A^2"},
-    "a": "K A^3",
+    **{"a": "K A^3", "quantum_temperature": "K"},
     **{"close_packed_volume": "A^3", "dipole": "D", "quadrupole": "D A", "molar_mass": "g/mol"},
 }

@@ -17,6 +17,7 @@ from bhs_jax.data.table import Table
 from bhs_jax.models.base import Model
 from bhs_jax.models.hard.hard_fluid import HardFluid
 from bhs_jax.specs.model_specs import ModelSpec
+from bhs_jax.studies.error_bars import ERROR, with_errors
 from bhs_jax.thermo import parts
 from bhs_jax.thermo.isotherm import phase_number
 from bhs_jax.thermo.prepared import prepare
@@ -39,7 +40,11 @@ def property_names(names: Sequence[str], by_term: bool = False) -> list[str]:
 
 
 def evaluate_states(
-    spec: ModelSpec, states: dict[str, Any], names: Sequence[str], phase: str
+    spec: ModelSpec,
+    states: dict[str, Any],
+    names: Sequence[str],
+    phase: str,
+    drawn: Sequence[Model] = (),
 ) -> dict[str, Any]:
     """The states and their properties. A bad state raises ValueError."""
     model, variables = spec.build(), {name: states[name] for name in VARIABLES if name in states}
@@ -48,8 +53,10 @@ def evaluate_states(
     _require_temperature(spec, states, names)
     fractions = [states[name] for name in columns.columns_of("x", states)]
     x = np.stack(fractions, axis=-1) if fractions else None
-    state = State(model, **variables, x=x, temperature=states.get("temperature", 1.0), phase=phase)
-    found = _properties(state, [name for name in names if name not in states], spec.thermal)
+    given = variables | {"x": x, "temperature": states.get("temperature", 1.0), "phase": phase}
+    wanted = [name for name in names if name not in states]
+    found = _properties(State(model, **given), wanted, spec.thermal)
+    found = _with_errors(found, drawn, given, wanted)
     return states | _with_phase_names(found, model.n_components)
 
 
@@ -57,14 +64,20 @@ class TableEvaluator:
     """Evaluates one model on the pieces of a file, which have the columns of the `first`."""
 
     def __init__(
-        self, spec: ModelSpec, first: Table, given: str | None, names: Sequence[str], phase: str
+        self,
+        spec: ModelSpec,
+        first: Table,
+        given: str | None,
+        names: Sequence[str],
+        phase: str,
+        drawn: Sequence[Model] = (),
     ) -> None:
         _require_temperature(spec, first, names)
         given = given or next((name for name in VARIABLES if name in first), "eta")
         self.given = messages.one_of("--given", given, VARIABLES)
         if self.given == "pressure":
             columns.require_kelvins(first)
-        self._spec, self._phase = spec.for_columns(first), phase
+        self._spec, self._phase, self._drawn = spec.for_columns(first), phase, drawn
         first.require(self.given, *self._spec.columns)
         self._spec.warn_of_ignored_columns(first)
         self._names = [name for name in names if name != given]
@@ -90,7 +103,8 @@ class TableEvaluator:
         if not results:
             raise ValueError(f"{table.source}: {causes[0][1]}")
         self._results = list(results)
-        bad = functools.reduce(np.logical_or, map(np.isnan, results.values()))
+        needed = (values for name, values in results.items() if not name.endswith(ERROR))
+        bad = functools.reduce(np.logical_or, map(np.isnan, needed))
         del results[""]
         results = _with_phase_names(results, 1 + bool(columns.columns_of("x", table)))
         results["status"] = _status(bad, table, self.given, [*causes, *faults.items()])
@@ -144,11 +158,22 @@ class TableEvaluator:
 
     def _evaluate(self, model: Model, row: Mapping[str, Any]) -> dict[str, Any]:
         given = {name: row[name] for name in (self.given, "x", "temperature") if name in row}
-        state = State(model, **given, phase=self._phase, strict=False)
+        given["phase"] = self._phase
+        state = State(model, **given, strict=False)
+        found = _properties(state, self._names, self._spec.thermal)
         # The unnamed column marks the bad rows, whatever else was asked for.
         return OrderedDict(
-            {"": state.density, **_properties(state, self._names, self._spec.thermal)}
+            {"": state.density} | _with_errors(found, self._drawn, given, self._names)
         )
+
+
+def _with_errors(
+    found: dict[str, Any], drawn: Sequence[Model], given: dict[str, Any], names: Sequence[str]
+) -> dict[str, Any]:
+    def properties(model: Model) -> dict[str, Any]:
+        return _properties(State(model, **given, strict=False), names, thermal=False)
+
+    return with_errors(found, drawn, properties)
 
 
 def _properties(state: State, names: Sequence[str], thermal: bool) -> dict[str, Any]:

@@ -13,12 +13,12 @@ from bhs_jax.data.columns import varies
 from bhs_jax.data.quantities import MOLECULE, meaning
 from bhs_jax.data.shown_units import MODEL
 from bhs_jax.data.table import Table
+from bhs_jax.fluids.mixing import trusted_range
 from bhs_jax.models.base import Model
 from bhs_jax.models.info import REAL
 from bhs_jax.regression.parameters import Parameter
 from bhs_jax.specs import arguments
 from bhs_jax.specs.components import by_component
-from bhs_jax.specs.fluids import trusted_range
 from bhs_jax.specs.model_specs import ASSOCIATION, IDEAL_GAS, INFO, ModelSpec
 from bhs_jax.specs.paths import ParameterPath, nested
 from bhs_jax.specs.registry import LEAST, POSITIVE

@@ -10,7 +10,10 @@ from bhs_jax.cli.values import names
 from fitting.real_fluids import saturation_data
 
 FITS = bhs.list_fluids()
-ROWS = [{name: column[i] for name, column in FITS.items()} for i in range(FITS.n_rows)]
+ROWS = [
+    {name: column[i] for name, column in FITS.items()}
+    for i in np.flatnonzero(FITS["source"] == "CoolProp's reference equation")
+]
 
 
 def percent_errors(row, lowest, highest):
@@ -126,7 +129,7 @@ def test_the_command_parts_names_at_the_right_commas():
     [
         (["argn"], "unknown fluid 'argn'; did you mean 'argon'"),
         (["argon", "saft"], "'saft'.*kihara, back"),
-        (["water"], "water has no parameters for kihara; take model 'pc-saft'"),
+        (["water", "kihara"], "water has no parameters for kihara; take model 'pc-saft'"),
         (["C2H6O", "pc-saft"], "any of dimethyl ether, ethanol"),
     ],
 )

@@ -24,7 +24,7 @@ from bhs_jax.models.ideal_gas import IdealGas
 from bhs_jax.models.info import REAL
 from bhs_jax.models.real.gross_vrabec import PCSAFTPoles
 from bhs_jax.models.real.pcsaft_dispersion import PCSAFTDispersion, checked_segments
-from bhs_jax.models.real.pcsaft_records import read_parameters
+from bhs_jax.models.real.pcsaft_records import read_parameters, write_parameters
 from bhs_jax.models.real.unlike_pairs import PerPair, checked_k_ij
 
 
@@ -95,6 +95,19 @@ class PCSAFT(ReducibleModel):
         files = " and ".join(Path(file).name for file in (path, binary_path) if file)
         model = model.with_info(units=REAL, names=names, source=files)
         return model.with_ideal_gas(IdealGas(masses)) if masses else model
+
+    def to_json(
+        self, path: FilePath, binary_path: FilePath | None = None, *, overwrite: bool = False
+    ) -> None:
+        """Write parameter files that FeOs and `from_json` read. They hold no heat capacity.
+
+        Args:
+            path: for the pure records. Each goes by its name in `info`, so the model needs those,
+                and its molar masses.
+            binary_path: for k_ij and the cross association, if the model has any.
+            overwrite: replace files that exist.
+        """
+        write_parameters(self, path, binary_path, overwrite)
 
     def _reference(self) -> Model:
         return _SoftChains(self.segments, self.sigma, self.epsilon)

@@ -1,12 +1,15 @@
-"""PC-SAFT parameters from the JSON files of FeOs."""
+"""PC-SAFT parameters from and to the JSON files of FeOs."""
 
+import contextlib
 import itertools
+import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bhs_jax._base import FilePath, messages
+from bhs_jax._base import FilePath, messages, output
 from bhs_jax.models.records import (
     Record,
     Substance,
@@ -154,3 +157,54 @@ def _group(groups: Groups, component: int, label: Any, place: str) -> int:
     raise ValueError(
         f"{place} bonds a site{f' {label!r}' * bool(label)} that the pure record lacks"
     )
+
+
+def write_parameters(
+    model: Any, path: FilePath, binary_path: FilePath | None, overwrite: bool
+) -> None:
+    pure, binary = _records_of(model)
+    if binary and binary_path is None:
+        raise ValueError("the model has binary parameters: give binary_path for their file")
+    if binary_path is not None and Path(path).resolve() == Path(binary_path).resolve():
+        raise ValueError("the pure and the binary records need a file each")
+    with contextlib.ExitStack() as both:
+        for file, records in ((path, pure), (binary_path, binary)):
+            if file is not None:
+                partial = both.enter_context(output.atomic_path(file, overwrite))
+                partial.write_text(json.dumps(records, indent=2) + "\n", encoding="utf-8")
+
+
+def _records_of(model: Any) -> tuple[list[Record], list[Record]]:
+    names, masses = model.info.names, getattr(model._ideal_gas, "molar_mass", None)
+    if names is None or len({*names}) < len(names) or masses is None:
+        raise ValueError(
+            "FeOs needs each component's own name and its molar mass: give them with "
+            "with_info(names=...) and with_ideal_gas(IdealGas(molar_mass=...))"
+        )
+    arrays = {key: getattr(model, name) for name, key in (_REQUIRED | _MOMENTS).items()}
+    arrays = {"molarweight": masses} | {key: a for key, a in arrays.items() if a is not None}
+    pure: list[Record] = [
+        {"identifier": {"name": name}} | {key: float(a[i]) for key, a in arrays.items() if a[i]}
+        for i, name in enumerate(names)
+    ]
+    binary: dict[tuple[int, int], Record] = {}
+
+    def pair(i: int, j: int) -> Record:
+        ends = {"id1": pure[i]["identifier"], "id2": pure[j]["identifier"]}
+        return binary.setdefault((i, j), ends | {"k_ij": 0.0})
+
+    for i, j in np.argwhere(np.triu(model.k_ij)).tolist() if model.k_ij is not None else ():
+        pair(i, j)["k_ij"] = float(model.k_ij[i, j])
+    if (sites := model.association) is not None:
+        owners = sites.components or range(len(names))
+        ids = [f"site {g}" if owners.count(i) > 1 else "" for g, i in enumerate(owners)]
+        for g, i in enumerate(owners):
+            numbers = {key: float(getattr(sites, n)[g]) for n, key in (_BOND | _COUNTS).items()}
+            if any(numbers[key] for key in _COUNTS.values()):
+                pure[i].setdefault("association_sites", []).append({"id": ids[g], **numbers})
+        for k, groups in enumerate(sites.cross_pairs or ()):
+            a, b = sorted(groups, key=owners.__getitem__)
+            bond = {key: float(getattr(sites, f"cross_{n}")[k]) for n, key in _BOND.items()}
+            listed = pair(owners[a], owners[b]).setdefault("association_sites", [])
+            listed.append({"id1": ids[a], "id2": ids[b], **bond})
+    return pure, list(binary.values())

@@ -1,0 +1,1 @@
+"""Turning the name or the structure of a real fluid into its parameters."""
