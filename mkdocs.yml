@@ -55,6 +55,7 @@ nav:
       - how-to/properties.md
       - how-to/molecules.md
       - how-to/real-fluids.md
+      - how-to/any-fluid.md
       - how-to/phase-equilibria.md
       - how-to/fitting.md
       - how-to/data-files.md
@@ -74,6 +75,7 @@ nav:
       - theory/soft-bodies.md
       - theory/back.md
       - theory/pc-saft.md
+      - theory/predictor.md
       - theory/equilibria.md
       - theory/monte-carlo.md
       - theory/sources.md

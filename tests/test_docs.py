@@ -15,6 +15,7 @@ PAGES = [*ROOT.glob("*.md"), ROOT / "fitting/README.md", *ROOT.glob("docs/**/*.m
 PAGES = sorted(page.relative_to(ROOT).as_posix() for page in PAGES)
 LONG_PAGES = ("docs/validation.md", "docs/tutorials/from-smiles", "docs/tutorials/from-lab")
 LONG_PAGES += tuple(f"docs/how-to/{name}" for name in ("train", "phase", "real", "simul", "own"))
+LONG_PAGES += ("docs/how-to/any-fluid",)
 LONG_SCRIPTS = {"simulate_neopentane", "real_fluids", "largo_diameters", "shared_correction"}
 LONG_SCRIPTS |= {"train_through_saturation", "backone", "train_hard_fluid"}
 LONG_SCRIPTS |= {"smiles_to_pressure", "million_states", "vapor_pressure", "mixture_properties"}

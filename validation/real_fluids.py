@@ -23,6 +23,7 @@ from tests.models.gaussian_overlap_runs import RUNS
 FLUIDS = bhs.list_fluids()
 FLUIDS = FLUIDS.where(FLUIDS["source"] == "CoolProp's reference equation")
 CAS = dict(zip(FLUIDS["fluid"].tolist(), FLUIDS["cas"].tolist(), strict=True))
+CAS["normal hydrogen"] = CAS["hydrogen"]
 MODELS = ("pc-saft", "backone", "back", "kihara")
 
 

@@ -147,7 +147,7 @@ class ModelOptions:
             return ModelSpec.of(spec.entry.kind.from_json(pure, self.fluids, *binary))
         (model,) = typed_fluids(self.fluids, spec.name, self._k_ij(k_ij), 0, self.predictor)
         for remark in str(model.info.source).split("; "):
-            if "predicted" in remark or "k_ij" in remark:
+            if any(word in remark for word in ("predicted", "k_ij", "far closer")):
                 note(f"{remark}.")
         return ModelSpec.of(model)
 

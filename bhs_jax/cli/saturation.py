@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bhs_jax.cli import options, values
 from bhs_jax.cli.display import Display
-from bhs_jax.cli.model_options import DRAWS, ModelOptions
+from bhs_jax.cli.model_options import DRAWS, FluidOptions
 from bhs_jax.cli.options import Texts, option
 from bhs_jax.data.shown_units import LAB, MODEL, REDUCED
 from bhs_jax.report.terminal import print_json, printable
@@ -14,7 +14,7 @@ _KINDS = ("temperature", "pressure", "density", "energy")
 
 
 def saturation(
-    model: ModelOptions,
+    model: FluidOptions,
     temperature: Texts = option(
         "VALUES",
         f"kT, in K for a real fluid: {values.RANGE_HELP}. By default from half the critical "

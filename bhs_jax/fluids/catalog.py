@@ -88,13 +88,7 @@ def named_fluid(text: object) -> NamedFluid:
         listed = "; ".join(names) if any("," in name for name in names) else ", ".join(names)
         rest = f" and {more} more" if more else " or an isomer" * (len(names) == 1)
         raise ValueError(f"{text!r} could be any of {listed}{rest}; give the name")
-    known = {own for fluid in all_fluids() for own in fluid.spellings.split("|") if "=" not in own}
-    slips = {
-        fluid.name
-        for slip in spelling.slips_of(spelling.bare(typed), known)
-        for fluid in _spelled(slip)
-    }
-    hint = f"did you mean {min(slips)!r}? " if len(slips) == 1 else ""
+    hint = spelling.did_you_mean(typed, [fluid.name for fluid in all_fluids()])
     raise ValueError(
         f"unknown fluid {text!r}; {hint}list_fluids() has the names. For any other molecule give "
         "its SMILES string to predict_fluid, or to --fluid"

@@ -72,6 +72,7 @@ def fluid_of(entry: catalog.NamedFluid, model: str = "pc-saft") -> Fluid:
         component, (low, high) = Component(*own.component), own.temperature_range
         gas = gas_of(own.molar_mass, own.heat_capacity, own.heat_capacity_fit)
     source = f"fitted to {entry.source}, {low:g} to {high:g} K"
+    source += ", but the fluid 'normal hydrogen' is far closer" * (entry.name == "hydrogen")
     fluid = Fluid(entry.name, component, counts, entry.affinities, gas, trusted_range(low), source)
     return fluid._replace(quantum_temperature=quantum)
 
@@ -140,7 +141,7 @@ def _predicted_pair(both: tuple[Fluid, Fluid], draw: Sequence[int] | None) -> Pa
     network, spread = pair_predictor()
     own = Component(*np.transpose([fluid.component for fluid in both]))
     counts, affinities = (np.array([getattr(f, n) for f in both]) for n in ("counts", "affinities"))
-    members = network(descriptors(own, counts, affinities), 0, 1)
+    members = network(descriptors(own, counts, affinities), [0], [1])[:, 0]
     changes, labels = members.mean(axis=0), {fluid.smiles or fluid.name for fluid in both}
     if draw is not None and len(labels) > 1:
         (changes,) = spread.drawn(members, 1, seeded(draw, *labels))

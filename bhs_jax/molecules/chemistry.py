@@ -90,10 +90,12 @@ def _checked(molecule: Any, name: str) -> Any:
     chem.SanitizeMol(molecule)
     if any(atom.GetAtomicNum() == 0 for atom in molecule.GetAtoms()):
         raise ValueError(f"{name} has a wildcard or an R group; every atom must be an element")
-    if (pieces := len(chem.GetMolFrags(molecule))) > 1:
+    if len(pieces := chem.GetMolFrags(molecule, asMols=True)) > 1:
+        salt = any(map(chem.GetFormalCharge, pieces))
+        advice = "read each alone, and list them as the components of a mixture"
         raise ValueError(
-            f"{name} holds {pieces} separate molecules or ions; read each alone, and list them "
-            "as the components of a mixture"
+            f"{name} holds {len(pieces)} separate molecules or ions; "
+            + ("it is a salt, and no model here has charges" if salt else advice)
         )
     return molecule
 

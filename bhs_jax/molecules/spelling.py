@@ -58,10 +58,10 @@ def did_you_mean(typed: str, known: Collection[str]) -> str:
 
 
 def slips_of(typed: str, known: Collection[str]) -> list[str]:
-    """The known spellings that are one letter from `typed`, if that is no chemical's name.
+    """The known spellings that `typed` is with a letter left out, doubled or swapped.
 
-    One letter also parts ethanal from ethanol. So a slip must make four letters in a row, with the
-    ends of the word, that no known name has.
+    Chemicals differ by one letter too, as ethanal and ethanol do. So a changed letter is no slip,
+    and a slip must make four letters in a row, with the ends of the word, that no known name has.
     """
     word, everything = f"|{typed}|", f"|{'|'.join([*known, *_USUAL])}|"
     letters = "abcdefghijklmnopqrstuvwxyz"
@@ -70,6 +70,7 @@ def slips_of(typed: str, known: Collection[str]) -> list[str]:
     cuts = [(typed[:k], typed[k:]) for k in range(len(typed) + 1) if odd & {*range(k - 2, k + 2)}]
     near = {head + letter + tail for head, tail in cuts for letter in letters}
     for head, tail in (cut for cut in cuts if cut[1][:1].isalpha()):
-        near |= {head + tail[1:], head + tail[1:2] + tail[0] + tail[2:]}
-        near |= {head + letter + tail[1:] for letter in letters}
+        near.add(head + tail[1:2] + tail[0] + tail[2:])
+        if head.endswith(tail[0]):
+            near.add(head + tail[1:])
     return sorted(near & {*known}) if len(typed) >= _SHORTEST_SLIP else []

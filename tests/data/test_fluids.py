@@ -11,7 +11,7 @@ from fitting.real_fluids import saturation_data
 
 FITS = bhs.list_fluids()
 ROWS = [
-    {name: column[i] for name, column in FITS.items()}
+    {name: column[i] for name, column in FITS.items()} | {"cas": FITS["cas"][i] or "Hydrogen"}
     for i in np.flatnonzero(FITS["source"] == "CoolProp's reference equation")
 ]
 

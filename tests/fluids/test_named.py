@@ -57,7 +57,7 @@ def test_common_and_systematic_names(text, known):
 
 
 @pytest.mark.parametrize(
-    "text", ["C1", "butine", "3-ethylheptene", "2-chloroheptanol", "methanide", "sodium chloride"]
+    "text", ["C1", "butine", "3-ethylheptene", "2-chloroheptanol", "methanide", "neral", "oxocane", "myristoyl chloride", "sodium chloride"]
 )
 def test_another_chemical_is_never_offered_as_a_misspelling(text):
     with pytest.raises(ValueError, match="unknown fluid|could be any of") as caught:
@@ -90,6 +90,10 @@ def test_the_quantum_fluids_follow_their_reference_equations(name, peer):
     assert np.abs(found / PropsSI("P", "T", kelvin, "Q", 0, peer) - 1).mean() < 0.06
 
 
+def test_the_poor_hydrogen_points_to_the_good_one(command):
+    assert "normal hydrogen" in command("saturation", "--fluid", "H2", "--temperature", 20).err
+
+
 @pytest.mark.parametrize(
     ("name", "boils"),  # K, from the CRC Handbook
     {
@@ -105,11 +109,11 @@ def test_inorganic_gases_boil_where_they_do(name, boils):
 
 
 def test_a_mixture_says_which_binary_parameters_it_has():
-    fluids = ["acetone", "water", "2-methylundecane"]
+    fluids = ["acetone", "ethanol", "2-methylundecane"]
     fitted, predicted = (bhs.load_fluid(fluids, k_ij=k_ij) for k_ij in (None, "predicted"))
-    assert "fitted to ThermoML for acetone + water, and predicted for acetone" in fitted.info.source
+    assert "fitted to ThermoML for acetone + ethanol, and predicted for" in fitted.info.source
     assert "fitted to ThermoML for" not in predicted.info.source
-    row = bhs.list_pairs().where("first == acetone and second == water")
+    row = bhs.list_pairs().where("first == acetone and second == ethanol")
     assert fitted.k_ij[0, 1] == row["k_ij"][0] != predicted.k_ij[0, 1]
     assert fitted.k_ij[0, 2] == predicted.k_ij[0, 2] != 0
 
@@ -131,7 +135,7 @@ def test_a_given_k_ij_replaces_all_binary_parameters():
 
 
 def test_acetone_and_water_mix_and_the_command_says_with_what(command):
-    run = command(*"flash --fluid acetone,water --z 0.3,0.7 -T 298.15 --pressure 1atm".split())
+    run = command(*"flash --fluid acetone,water --z 0.3,0.7 --temperature 298.15 --pressure 1atm".split())
     assert run.status == 0
     assert "two liquids" not in run.out
     assert "k_ij" in run.err
@@ -142,10 +146,11 @@ def test_acetone_and_water_mix_and_the_command_says_with_what(command):
     [
         lambda: bhs.load_fluid(["acetone", "water", "1-butanol"]),
         lambda: bhs.load_fluid(["carbon dioxide", "ethanol", "toluene"]),
-        lambda: bhs.predict_fluid(["CCOC(C)=O", "CCCN", "ClCCl"]),
+        lambda: bhs.predict_fluid(["CCOC(C)=O", "CCCN", "ClCCCl"]),
     ],
 )
-def test_feos_reads_the_parameters_to_the_same_results(make):
+def test_feos_reads_the_parameters_to_the_same_results(make, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     model, x = make(), np.array([0.2, 0.5, 0.3])
     model.to_json("pure.json", "binary.json")
     names = list(model.info.names)

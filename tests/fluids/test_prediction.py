@@ -1,5 +1,3 @@
-import json
-
 import equinox as eqx
 import numpy as np
 import pytest
@@ -81,11 +79,11 @@ def test_the_seed_fixes_the_draws():
 @pytest.mark.parametrize(
     ("smiles", "message"),
     [
-        ("[Na+].[Cl-]", "cannot predict"),
+        ("[Na+].[Cl-]", "is a salt"),
         ("CC(=O)[O-]", "cannot predict.*(ion|charge)"),
         ("CC[Pb](CC)(CC)CC", "cannot predict.*Pb"),
-        ("C[n+]1ccn(C)c1.[Br-]", "cannot predict"),
-        ("CCO.O", "cannot predict"),
+        ("C[n+]1ccn(C)c1.[Br-]", "is a salt"),
+        ("CCO.O", "components of a mixture"),
         ("[CH3]", "cannot predict.*radical"),
         ("ethanol", "give it to load_fluid"),
         ("C1CC", "SMILES"),
@@ -109,18 +107,18 @@ def test_the_command_says_that_it_predicts_and_prints_error_bars(command):
     drawn = bhs.predict_fluid(ETHYL_ACETATE, draws=32)
     pressures = [bhs.saturation(own, 330.0).pressure for own in drawn]
     best = bhs.saturation(bhs.predict_fluid(ETHYL_ACETATE), 330.0).pressure
-    found = json.dumps(run.json)
-    print(found, best, np.std(pressures, ddof=1))
-    assert 0
+    assert_allclose(run.json["vapor_pressure"], best / units.bar)
+    assert_allclose(run.json["vapor_pressure_err"], np.std(pressures, ddof=1) / units.bar)
 
 
 @pytest.mark.slow
-def test_a_user_trains_on_with_their_own_data():
+def test_a_user_trains_on_with_their_own_data(monkeypatch, tmp_path):
     """The data are those of an imagined fluid that is twice as volatile as the prediction."""
 
     def pressure(smiles, **given):
         return bhs.saturation(bhs.predict_fluid(smiles, **given), kelvin).pressure
 
+    monkeypatch.chdir(tmp_path)
     kelvin, own, other = np.linspace(330, 400, 6), "CCCCOCC(C)C#N", "Cc1ccccc1"
     data = {"smiles": [own] * 6, "temperature": kelvin, "vapor_pressure": 2 * pressure(own)}
     bhs.train_predictor(data, "mine.npz")
