@@ -6,7 +6,6 @@ The table `predicted` also draws predicted-fluids.png, in the current folder.
 """
 
 import collections
-import contextlib
 import functools
 import tempfile
 import zipfile
@@ -74,14 +73,18 @@ def predictions(quantity):
     for inchi, points in measured(quantity).items():
         if measurements.set_aside(inchi):
             try:
-                best = bhs.predict_fluid(smiles := smiles_of(inchi))
+                best = bhs.predict_fluid(smiles_of(inchi))
             except ValueError:
                 continue
-            models = best, *bhs.predict_fluid(smiles, draws=DRAWS)
-            ratios, *drawn = (ratios_of(model, quantity, points) for model in models)
-            claimed = np.ma.masked_invalid(np.log(drawn)).std(axis=0, ddof=1).filled(np.nan)
-            judged.append(Judged(inchi, points, ratios, claimed))
+            judged.append(Judged(inchi, points, ratios_of(best, quantity, points)))
     return judged
+
+
+def with_claims(quantity):
+    for own in predictions(quantity):
+        models = bhs.predict_fluid(smiles_of(own.inchi), draws=DRAWS)
+        drawn = np.log([ratios_of(model, quantity, own.points) for model in models])
+        yield own._replace(claimed=np.ma.masked_invalid(drawn).std(axis=0, ddof=1).filled(np.nan))
 
 
 @functools.cache
@@ -112,7 +115,7 @@ def predicted():
     draw("predicted-fluids.png")
     columns = [("Molecules", title, "Inside 2σ") for title in QUANTITIES.values()]
     yield "Family", *columns[0], *columns[1]
-    for family, both in by_family(predictions):
+    for family, both in by_family(with_claims):
         cells = [(len(own), median_off(j.ratios for j in own), share_inside(own)) for own in both]
         yield family, *cells[0], *cells[1]
 
@@ -131,10 +134,12 @@ def fitted():
 def by_groups(smiles, folder, kind):
     """FeOs's equation from group contributions, or None if they cannot build the molecule."""
     files = (f"{folder}/{GROUPS}{name}.json" for name in ("sauer2014_smarts", f"rehner2023_{kind}"))
-    with contextlib.suppress(RuntimeError, ValueError):
-        if kind == "homo":
-            return feos.EquationOfState.pcsaft(feos.Parameters.from_json_smiles([smiles], *files))
-        return feos.EquationOfState.gc_pcsaft(feos.GcParameters.from_json_smiles([smiles], *files))
+    equation = feos.EquationOfState.pcsaft if kind == "homo" else feos.EquationOfState.gc_pcsaft
+    try:
+        return equation(feos.GcParameters.from_json_smiles([smiles], *files))
+    except BaseException as error:  # Rust's panic is no Exception
+        if type(error).__name__ not in ("RuntimeError", "ValueError", "PanicException"):
+            raise
 
 
 def peer_ratio(peer, quantity, kelvin, pascal, value):

@@ -8,7 +8,7 @@ from thermo import unifac
 
 @functools.cache
 def groups_of(cas):
-    return unifac.UNIFAC_group_assignment_DDBST(cas, "MODIFIED_UNIFAC")
+    return cas and unifac.UNIFAC_group_assignment_DDBST(cas, "MODIFIED_UNIFAC")
 
 
 def activity_coefficients(cas_numbers, temperatures, first_fractions):

@@ -147,7 +147,8 @@ def trained(
 ) -> MoleculeNetwork:
     @eqx.filter_jit
     def step(network: Any, memory: Any, batch: _Batch) -> tuple[Any, Any]:
-        gradient = jax.grad(_loss)(network, batch)
+        with jax.numpy_rank_promotion("allow"):  # the network's code is NumPy's too
+            gradient = jax.grad(_loss)(network, batch)
         finite = jax.tree.map(lambda slope: jnp.nan_to_num(slope, posinf=0, neginf=0), gradient)
         updates, memory = optimizer.update(finite, memory, network)
         return optax.apply_updates(network, updates), memory

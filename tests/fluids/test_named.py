@@ -57,7 +57,18 @@ def test_common_and_systematic_names(text, known):
 
 
 @pytest.mark.parametrize(
-    "text", ["C1", "butine", "3-ethylheptene", "2-chloroheptanol", "methanide", "neral", "oxocane", "myristoyl chloride", "sodium chloride"]
+    "text",
+    [
+        "C1",
+        "butine",
+        "3-ethylheptene",
+        "2-chloroheptanol",
+        "methanide",
+        "neral",
+        "oxocane",
+        "myristoyl chloride",
+        "sodium chloride",
+    ],
 )
 def test_another_chemical_is_never_offered_as_a_misspelling(text):
     with pytest.raises(ValueError, match="unknown fluid|could be any of") as caught:
@@ -135,7 +146,19 @@ def test_a_given_k_ij_replaces_all_binary_parameters():
 
 
 def test_acetone_and_water_mix_and_the_command_says_with_what(command):
-    run = command(*"flash --fluid acetone,water --z 0.3,0.7 --temperature 298.15 --pressure 1atm".split())
+    run = command(
+        *[
+            "flash",
+            "--fluid",
+            "acetone,water",
+            "--z",
+            "0.3,0.7",
+            "--temperature",
+            "298.15",
+            "--pressure",
+            "1atm",
+        ]
+    )
     assert run.status == 0
     assert "two liquids" not in run.out
     assert "k_ij" in run.err

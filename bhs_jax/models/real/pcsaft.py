@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Scalar
 
 from bhs_jax._base import FilePath, Numbers, checks
@@ -74,6 +75,11 @@ class PCSAFT(ReducibleModel):
             if association.diameters is not None:
                 raise ValueError("PCSAFT puts the sites on its segments: leave their diameters out")
         self.k_ij = None if k_ij is None else checked_k_ij(k_ij, len(self.segments))
+
+    @property
+    def n_components(self) -> int:
+        """The number of components."""
+        return len(self.sigma) if np.ndim(self.sigma) == 1 else super().n_components
 
     @classmethod
     def from_json(
