@@ -136,7 +136,7 @@ def fluid_lines(fluids, affinities, called, references):
             yield line._replace(source="CoolProp's reference equation")
             continue
         rows = pure.get((inchi,), table("pure").clear())
-        gas = rows.filter(quantity="heat_capacity")
+        gas = pure_fits.gas_rows().filter(inchi=inchi)
         rows = rows.filter(
             pl.col("quantity").is_in(["vapor_pressure", "density", "liquid_density"])
         )

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import polars as pl
+from rdkit import Chem
 
 from bhs_jax.fluids.catalog import component_in, reference_fluids
 from bhs_jax.fluids.components import (
@@ -181,9 +182,18 @@ def _is_sound(fluids, foreign):
     )
 
 
+@functools.cache
+def gas_rows():
+    """The heat capacities, but for the few that exceed the classical 3N - 2 by more than 1."""
+    rows = table("pure").filter(pl.col("inchi").is_in(candidates()), quantity="heat_capacity")
+    atoms = np.array([Chem.AddHs(molecule_of(inchi)).GetNumAtoms() for inchi in rows["inchi"]])
+    impossible = rows.filter(rows["value"].to_numpy() > np.maximum(3 * atoms - 1, 3))
+    return rows.join(impossible, "inchi", "anti")
+
+
 def _heat_capacities(inchis, predicted):
     """The numbers of oscillators, refitted where the heat capacity is known."""
-    points, fitted = points_of(table("pure"), inchis)["heat_capacity"], predicted.astype(float)
+    points, fitted = points_of(gas_rows(), inchis)["heat_capacity"], predicted.astype(float)
     terms = np.asarray(heat_capacity_terms(points.temperature)) / points.value[:, None]
     for k in np.unique(points.molecule):
         own = terms[points.molecule == k] / 0.003

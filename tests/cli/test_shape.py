@@ -40,7 +40,7 @@ def test_the_picture_is_drawn_and_never_replaced_unasked(command, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["benzine"], "did you mean 'benzene'"),
+        (["benzne"], "did you mean 'benzene'"),
         (["C(C"], "check its syntax"),
         (["missing.xyz"], "no file missing.xyz"),
         (["protein.pdb"], "must end in .xyz"),

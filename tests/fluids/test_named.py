@@ -146,19 +146,8 @@ def test_a_given_k_ij_replaces_all_binary_parameters():
 
 
 def test_acetone_and_water_mix_and_the_command_says_with_what(command):
-    run = command(
-        *[
-            "flash",
-            "--fluid",
-            "acetone,water",
-            "--z",
-            "0.3,0.7",
-            "--temperature",
-            "298.15",
-            "--pressure",
-            "1atm",
-        ]
-    )
+    state = "--z", "0.3,0.7", "--temperature", 298.15, "--pressure", "1 atm"
+    run = command("flash", "--fluid", "acetone,water", *state)
     assert run.status == 0
     assert "two liquids" not in run.out
     assert "k_ij" in run.err

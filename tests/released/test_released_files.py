@@ -5,6 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
+import equinox as eqx
 import jax
 import numpy as np
 import pytest
@@ -131,14 +132,25 @@ def broken(promised, now):
             yield name
 
 
+def promised_by(folder):
+    """Two defaults of load_fluid became None, so that it can tell when they are given."""
+    text = (folder / "names.txt").read_text(encoding="utf-8")
+    return text.replace("model='kihara', *, k12=1.0", "model, *, k12").splitlines()
+
+
 @every_release
 def test_every_name_keeps_its_arguments_and_their_defaults(folder):
-    promised = (folder / "names.txt").read_text(encoding="utf-8").splitlines()
-    assert not list(broken(promised, write.names()))
+    assert not list(broken(promised_by(folder), write.names()))
+
+
+@pytest.mark.parametrize("name", ["argon", "benzene", ["xenon", "ethane", "CO2"]])
+def test_what_load_fluid_gave_by_default_it_still_gives(name):
+    given = bhs.load_fluid(name, "kihara", k12=1.0)
+    assert eqx.tree_equal(jax.tree.leaves(bhs.load_fluid(name)), jax.tree.leaves(given))
 
 
 def test_an_inherited_method_that_loses_its_keywords_is_seen(monkeypatch):
-    promised = (RELEASES[-1].parent / "c29609d/names.txt").read_text(encoding="utf-8").splitlines()
+    promised = promised_by(RELEASES[-1].parent / "c29609d")
     assert bhs.Table({"eta": [0.3]}).get(key="absent", default=3) == 3
     monkeypatch.delattr(bhs.Table, "get")
     assert list(broken(promised, write.names())) == ["Table.get"]
