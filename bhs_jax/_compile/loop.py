@@ -20,7 +20,7 @@ _SIGNATURE = ctypes.c_int64, ctypes.c_char_p, ctypes.c_int64, ctypes.c_int64
 _RUN, _RUN_KEEPING_THE_GIL = ctypes.CFUNCTYPE(*_SIGNATURE), ctypes.PYFUNCTYPE(*_SIGNATURE)
 _LEAST_SHARED, _MOST_WORK = 2**21, 2**26  # operations: of a batch, and of a thread's step in it
 _STEPS = 64  # into which a batch is cut, so that the threads end together
-_LONGEST_OPTIMIZED = 25_000  # lines; beyond them it takes far longer, and gains little
+_LONGEST_OPTIMIZED = 50_000  # lines; beyond them it takes far longer, and gains little
 _STEPS_OF_A_SOLVER, _SHORT_SOLVER = 8, 4000
 OneState = Callable[[list[float]], tuple[np.ndarray, int]]
 
@@ -42,7 +42,7 @@ class Loop:
         emitter = Emitter(scalars.graph, self._lanes, [aval.size for aval in self._inputs])
         text = emitter.text(outputs)
         self._work = text.count("\n") * (_STEPS_OF_A_SOLVER if scalars.graph.has_loops else 1)
-        longest = _LONGEST_OPTIMIZED // (8 if few or not any(batched) else 1)
+        longest = _LONGEST_OPTIMIZED // (16 if few or not any(batched) else 1)
         self.code = machine_code.compiled(text, optimize=text.count("\n") < longest)
         self._run = _RUN(self.code.address("run"))
         self._held: list[np.ndarray] = []

@@ -43,7 +43,7 @@ def unit_directions(count: int, dtype: Any) -> Array:
     return jnp.eye(count, dtype=dtype)
 
 
-def with_slopes(function: Callable[[Array], Any], point: Array) -> tuple[Any, Any]:
+def with_jacobian(function: Callable[[Array], Any], point: Array) -> tuple[Any, Any]:
     """f(point), and its derivatives by each element of the point along a last axis."""
     directions = unit_directions(len(point), point.dtype)
     if len(point) == 1:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from bhs_jax._numerics.linear import inverse, solve_in_order, with_slopes
+from bhs_jax._numerics.linear import inverse, solve_in_order, with_jacobian
 
 Function = Callable[[Array], Array]
 
@@ -53,33 +53,44 @@ def implicit_root(residual: Function, root: Array) -> Array:
 
 
 def deferred_root(
-    search: Callable[..., Array], residual: Callable[..., Array], in_order: bool = False
-) -> Any:
+    search: Callable[..., Any],
+    residual: Callable[..., Array],
+    *,
+    in_order: bool = False,
+    with_outcome: bool = False,
+) -> Callable[..., Any]:
     """`search(*arguments)`, differentiable as a zero of `residual(root, *arguments)`.
 
     The residual, which may be slow to trace, is traced only when a derivative is asked for.
     `in_order` promises that its Jacobian suits `solve_in_order`.
+    `with_outcome`, the search returns the root and a record of integers and flags, such as its
+    status. So does the result, and the residual is `residual(root, outcome, *arguments)`.
     """
 
-    def solved(*arguments: Any) -> Array:
+    def solved(*arguments: Any) -> Any:
         numbers, rest = eqx.partition(arguments, eqx.is_array)
         # Under `jit`, the derivative finds the search traced already.
-        root = eqx.filter_custom_jvp(jax.jit(lambda own: search(*eqx.combine(own, rest))))
+        solve = eqx.filter_custom_jvp(jax.jit(lambda arrays: search(*eqx.combine(arrays, rest))))
 
-        def at(unknowns: Array, own: Any) -> Array:
-            return residual(unknowns, *eqx.combine(own, rest))
-
-        @root.def_jvp
+        @solve.def_jvp
         def tangent(primals: Any, tangents: Any) -> Any:
-            found = root(*primals)
-            _, jacobian = with_slopes(lambda unknowns: at(unknowns, *primals), found)
-            _, change = eqx.filter_jvp(lambda own: at(found, own), primals, tangents)
-            change = jnp.zeros_like(found) if change is None else change
-            if in_order:
-                return found, -solve_in_order(jacobian, change)
-            return found, -jnp.matmul(inverse(jacobian), change, precision="highest")
+            result = solve(*primals)
+            root, *outcome = result if with_outcome else (result,)
 
-        return root(numbers)
+            def at(unknowns: Array, arrays: Any) -> Array:
+                return residual(unknowns, *outcome, *eqx.combine(arrays, rest))
+
+            _, jacobian = with_jacobian(lambda unknowns: at(unknowns, *primals), root)
+            _, change = eqx.filter_jvp(lambda arrays: at(root, arrays), primals, tangents)
+            change = jnp.zeros_like(root) if change is None else change
+            if in_order:
+                change = -solve_in_order(jacobian, change)
+            else:
+                change = -jnp.matmul(inverse(jacobian), change, precision="highest")
+            constant = jax.tree.map(lambda _: None, outcome)
+            return result, (change, *constant) if with_outcome else change
+
+        return solve(numbers)
 
     return solved
 

@@ -89,8 +89,8 @@ class Observable:
 
 def two_liquids(model: Model, temperature: Any, pressure: Any, side: Any, z: Any) -> Any:
     """`xa` and `xb`, or NaN if they mix. `side` says which has more of the first component."""
-    kernel = flash_kernel("temperature", liquids=True)
-    count, *_, (_, x), (_, y) = map_states(kernel, prepare(model), [temperature, pressure], z)
+    split = map_states(flash_kernel(liquids=True), prepare(model), [temperature, pressure], z)
+    count, (_, x), (_, y) = split.n_phases, split.liquid, split.vapor
     in_order, spoiled = (
         (x[..., :1] > y[..., :1]) == (side[..., None] > 0),
         jnp.where(count == 2, 0, jnp.nan)[..., None],

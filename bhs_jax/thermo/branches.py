@@ -5,16 +5,15 @@ return the other's root. Each is Newton's method within a bracket, in u = η / (
 no upper bound.
 """
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from bhs_jax._numerics.roots import select
+from bhs_jax._numerics.searches import Bracket, Proposal, Tangent, bracketed_newton, plain_bracket
 from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import properties
-from bhs_jax.thermo.isotherm import Isotherm, Point, has_loop, isotherm_of, softest_point
+from bhs_jax.thermo.isotherm import Isotherm, Point, flattest_point, has_loop, isotherm_of
 
 # Values of u: the two starts, the end of the gas, and close-packed spheres.
 _DILUTE, _LIQUID_LIKE, _GAS_LIKE, _CLOSE_PACKED = 0.01, 0.8, 0.2, 2.853
@@ -23,25 +22,8 @@ _BOLD_GROWTH, _CAREFUL_GROWTH, _CAREFUL_SHRINKAGE = 2.5, 1.25, 0.7
 _CLEAR_OF_LOOP, _CLEAR_OF_SPINODAL = 1.5, 1.1  # how far above each a search for a liquid starts
 _TANGENT_HOLDS = 0.05  # the relative width of a bracket in which a tangent bounds the isotherm
 _LEAST_Z_OF_A_GAS = 0.15
-_MOST_STEPS = 150
-_Pair = tuple[Scalar, Scalar]
-
-
-class _Bracket(NamedTuple):
-    """An end has `turned` if it is unstable: the branch may stop short of the root there."""
-
-    low: Scalar
-    high: Scalar
-    low_turned: Array
-    high_turned: Array
-
-
-class _Search(NamedTuple):
-    steps: Array
-    trial: Scalar  # NaN once the search is over
-    bracket: _Bracket
-    root: Scalar
-    gibbs: Scalar
+_LONGEST_RISE, _LEAST_FALL = 0.1, 0.7  # of η downhill: a share of the free space, and a factor
+_Root = tuple[Scalar, Scalar]  # η, and G/NkT
 
 
 def find_density(
@@ -51,14 +33,14 @@ def find_density(
     volume = properties.mean_volume(model, t, x)
     isotherm = isotherm_of(model, t, x, volume)
     target = pressure * volume / t
-    softest = softest_point(isotherm, target)
-    divide = jnp.where(has_loop(softest), softest.eta / (1 - softest.eta), jnp.nan)
+    flattest = flattest_point(isotherm, target)
+    divide = jnp.where(has_loop(flattest), flattest.eta / (1 - flattest.eta), jnp.nan)
 
     if not isinstance(phase, str):
-        like_liquid = (phase * volume > softest.eta) | (pressure < _LEAST_Z_OF_A_GAS * phase * t)
+        like_liquid = (phase * volume > flattest.eta) | (pressure < _LEAST_Z_OF_A_GAS * phase * t)
         return _branch_root(isotherm, target, divide, like_liquid)[0] / volume
 
-    def root(liquid: Array) -> _Pair:
+    def root(liquid: Array) -> _Root:
         # Without a loop both searches are the same, and one is enough.
         needless = liquid & jnp.isnan(divide) & (phase == "stable")
         return _branch_root(isotherm, jnp.where(needless, jnp.nan, target), divide, liquid)
@@ -70,72 +52,78 @@ def find_density(
     return jnp.where(condenses, liquid, vapor) / volume
 
 
-def _branch_root(isotherm: Isotherm, target: Scalar, divide: Scalar, liquid: Array) -> _Pair:
-    """η and G/NkT where ηZ = target, on one side of `divide`, or anywhere if that is NaN."""
+def _branch_root(isotherm: Isotherm, target: Scalar, divide: Scalar, liquid: Array) -> _Root:
+    """Where ηZ = target, on one side of `divide`, or anywhere if that is NaN."""
     above_loop, below_loop = liquid & (divide > 0), ~liquid & (divide > 0)
 
-    def step(search: _Search) -> _Search:
-        u = search.trial
+    def evaluate(u: Scalar, bracket: Bracket) -> Tangent:
         point = isotherm(u / (1 + u))
-        excess = point.pressure - target
-        newton = u - excess / point.stiffness * (1 + u) ** 2
-        bracket, dense = _narrowed(search.bracket, u, point, excess)
-        root = _accepted(bracket, u, newton, point, excess)
-        trial = _next_trial(bracket, u, newton, point.stiffness > 0, dense)
-        trial, bracket = _past_second_loop(trial, bracket, ~below_loop)
+        excess, rising, turned = point.pressure - target, point.dp_drho > 0, point.dp_drho <= 0
+        newton = u - excess / point.dp_drho * (1 + u) ** 2
+        above = jnp.where(rising, excess > 0, ~(turned & bracket.low_turned))
+        width = jnp.where(above, u - bracket.low, bracket.high - u)
         gibbs = point.helmholtz + jnp.log(point.eta) + target / point.eta
-        trial = jnp.where(jnp.isnan(root), trial, jnp.nan)
-        return _Search(search.steps + 1, trial, bracket, root, gibbs)
+        root = _accepted(u, newton, point, excess, width)
+        return Tangent(newton, rising, turned, above, root, gibbs)
+
+    def safeguard(proposal: Proposal) -> tuple[Scalar, Bracket]:
+        return _past_second_loop(_next_trial(proposal), proposal.bracket, ~below_loop)
 
     dilute = jnp.minimum(target, jnp.fmin(_DILUTE, divide / 2))
-    trial = jnp.where(above_loop, jnp.maximum(_LIQUID_LIKE, _CLEAR_OF_LOOP * divide), dilute)
+    start = jnp.where(above_loop, jnp.maximum(_LIQUID_LIKE, _CLEAR_OF_LOOP * divide), dilute)
     ends = jnp.where(above_loop, divide, 0), jnp.where(below_loop, divide, jnp.inf)
-    vacuum = jnp.where((target == 0) & ~above_loop, target, jnp.nan)
-    end = jax.lax.while_loop(
-        lambda search: (search.trial > 0) & (search.steps < _MOST_STEPS),
-        step,
-        _Search(jnp.int32(0), trial, _Bracket(*ends, above_loop, below_loop), vacuum, 0 * target),
-    )
-    return end.root / (1 + end.root), jnp.where(jnp.isnan(end.root), jnp.nan, end.gibbs)
+    u, gibbs = bracketed_newton(evaluate, safeguard, start, Bracket(*ends, above_loop, below_loop))
+    return select((target == 0) & ~above_loop, (target, target), (u / (1 + u), gibbs))
 
 
-def _narrowed(old: _Bracket, u: Scalar, point: Point, excess: Scalar) -> tuple[_Bracket, Array]:
-    """The bracket with u as one end, and whether that is the upper one."""
-    turned = point.stiffness <= 0
-    dense = jnp.where(point.stiffness > 0, excess > 0, ~(turned & old.low_turned))
-    lowered = old._replace(high=u, high_turned=turned)
-    return select(dense, lowered, old._replace(low=u, low_turned=turned)), dense
-
-
-def _accepted(bracket: _Bracket, u: Scalar, newton: Scalar, point: Point, excess: Scalar) -> Scalar:
-    """The root, if this trial has found it, and otherwise NaN."""
+def _accepted(u: Scalar, newton: Scalar, point: Point, excess: Scalar, width: Scalar) -> Scalar:
+    """The root, if this trial has found it, and otherwise NaN. `width` is the bracket's."""
     eps = jnp.finfo(u.dtype).eps
     tolerance = eps**0.6  # the error after a step this short is about its square
-    converged = (point.stiffness > 0) & (jnp.abs(newton - u) <= tolerance * u)
+    converged = (point.dp_drho > 0) & (jnp.abs(newton - u) <= tolerance * u)
     # Where the isotherm is flat, rounding error keeps Newton's steps long.
-    noise = jnp.where(bracket.high - bracket.low < tolerance * u, tolerance, 4 * eps) * point.eta
-    level = (jnp.abs(excess) <= noise) & (point.stiffness > -tolerance)
+    noise = jnp.where(width < tolerance * u, tolerance, 4 * eps) * point.eta
+    level = (jnp.abs(excess) <= noise) & (point.dp_drho > -tolerance)
     return jnp.where(converged, newton, jnp.where(level, u, jnp.nan))
 
 
-def _next_trial(
-    bracket: _Bracket, u: Scalar, newton: Scalar, stable: Array, dense: Array
-) -> Scalar:
-    """Newton's point or else the bracket's middle; NaN if the branch ends short of the target."""
-    low, high, low_turned, high_turned = bracket
-    inside = stable & (newton > low) & (newton < high)
+def _next_trial(proposal: Proposal) -> Scalar:
+    """It is NaN if the branch ends short of the target."""
+    u, tangent, (low, high, low_turned, high_turned), proposed, inside = proposal
     growth = jnp.where((u < _GAS_LIKE) | (u > _CLOSE_PACKED), _BOLD_GROWTH, _CAREFUL_GROWTH)
-    shrinkage = jnp.where(low_turned, _CAREFUL_SHRINKAGE, 0)
-    trial = jnp.clip(jnp.where(inside, newton, (low + high) / 2), shrinkage * u, growth * u)
+    trial = jnp.clip(proposed, jnp.where(low_turned, _CAREFUL_SHRINKAGE, 0) * u, growth * u)
     # Near a spinodal the tangent bounds the isotherm: if it misses the target, so does that.
-    misses = jnp.where(dense, low_turned, high_turned) & stable & ~inside
+    misses = jnp.where(tangent.above, low_turned, high_turned) & tangent.rising & ~inside
     narrowest = jnp.where(misses, _TANGENT_HOLDS, 2 * jnp.finfo(u.dtype).eps)
     return jnp.where(high - low < narrowest * u, jnp.nan, trial)
 
 
-def _past_second_loop(trial: Scalar, bracket: _Bracket, allowed: Array) -> tuple[Scalar, _Bracket]:
+def _past_second_loop(trial: Scalar, bracket: Bracket, allowed: Array) -> tuple[Scalar, Bracket]:
     """A fluid may go on past a second loop, but not past one that ends beyond close packing."""
     beyond = _CLEAR_OF_SPINODAL * bracket.high
     go_on = jnp.isnan(trial) & bracket.high_turned & allowed & (beyond < _CLOSE_PACKED)
-    onward = _Bracket(bracket.high, _CLOSE_PACKED, True, True)  # type: ignore[arg-type]
+    onward = Bracket(bracket.high, _CLOSE_PACKED, True, True)  # type: ignore[arg-type]
     return select(go_on, (beyond, onward), (trial, bracket))
+
+
+def downhill_root(isotherm: Isotherm, target: Scalar, start: Scalar) -> Scalar:
+    """The η of the first minimum of the Gibbs energy that lies downhill of this one, or NaN."""
+    tolerance = jnp.finfo(target.dtype).eps ** 0.55
+
+    def evaluate(eta: Scalar, bracket: Bracket) -> Tangent:
+        point = isotherm(eta)
+        excess, rising = point.pressure - target, point.dp_drho > 0
+        newton, above = eta - excess / point.dp_drho, ~(excess < 0) | jnp.isnan(point.dp_drho)
+        closed = jnp.where(above, eta - bracket.low, bracket.high - eta) < tolerance**1.5 * eta
+        converged = rising & (jnp.abs(newton - eta) < tolerance * eta)
+        root = jnp.where(converged, newton, jnp.where(closed, eta, jnp.nan))
+        return Tangent(newton, rising, ~rising, above, root, point.pressure)
+
+    def safeguard(proposal: Proposal) -> tuple[Scalar, Bracket]:
+        eta, tangent, bracket, proposed, inside = proposal
+        like_a_gas = eta * jnp.fmin(target / tangent.value, _LEAST_FALL)
+        trial = jnp.where(inside | (bracket.low > 0), proposed, like_a_gas)
+        return jnp.minimum(trial, eta + _LONGEST_RISE * (1 - eta)), bracket
+
+    start = jnp.where(target > 0, start, jnp.nan)
+    return bracketed_newton(evaluate, safeguard, start, plain_bracket(0 * start, 1 + 0 * start))[0]

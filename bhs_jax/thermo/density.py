@@ -1,12 +1,11 @@
 """Density from pressure, for one state."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Scalar
+from jaxtyping import Scalar
 
 from bhs_jax._numerics.roots import implicit_root
+from bhs_jax._numerics.searches import Bracket, Proposal, Tangent, bracketed_newton, plain_bracket
 from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import properties
 from bhs_jax.thermo.branches import find_density
@@ -15,7 +14,7 @@ PHASES = ("stable", "liquid", "vapor")
 
 _REFERENCE = 0.6  # η / (1 - η) at which the first guess is exact
 _FAST_STEPS = 4
-_MOST_STEPS = 200
+_FASTEST_GROWTH = 4  # of u, while the bracket has no upper end
 
 
 def density_at_pressure(
@@ -26,14 +25,14 @@ def density_at_pressure(
     `phase` may also be a measured density, whose branch is then taken.
     """
     frozen = jax.lax.stop_gradient((model, t, pressure, x))
-    found = (
+    root = (
         _repulsive_root(*frozen)
         if model.purely_repulsive
         else find_density(
             *frozen, phase if isinstance(phase, str) else jax.lax.stop_gradient(phase)
         )
     )
-    return implicit_root(lambda rho: properties.pressure(model, t, rho, x) - pressure, found)
+    return implicit_root(lambda rho: properties.pressure(model, t, rho, x) - pressure, root)
 
 
 def _repulsive_root(model: Model, t: Scalar, pressure: Scalar, x: Fractions) -> Scalar:
@@ -51,8 +50,8 @@ def _repulsive_root(model: Model, t: Scalar, pressure: Scalar, x: Fractions) -> 
         """η Z, and its derivative by ln u."""
         void = 1 / (1 + u)
         eta = u * void
-        z, stiffness = properties.z_and_stiffness(model, t, eta * per_volume, x)
-        return eta * z, eta * void * stiffness
+        z, dp_drho = properties.z_and_dp_drho(model, t, eta * per_volume, x)
+        return eta * z, eta * void * dp_drho
 
     def relative_step(value: Scalar, slope: Scalar) -> Scalar:
         # A Padé form of (target / value)^(value / slope) - 1, to spare a log and an exp.
@@ -76,26 +75,23 @@ def _repulsive_root(model: Model, t: Scalar, pressure: Scalar, x: Fractions) -> 
     guess = target / (1 + (reference / _REFERENCE - 1) / power(reference) * power(target))
     u = checked_advance(jax.lax.fori_loop(0, _FAST_STEPS, lambda _, u: advance(u), guess))
 
-    def bracketed_step(search: tuple[Array, ...]) -> tuple[Array, ...]:
-        count, _, trial, low, high = search
-        value, slope = isotherm(trial)
+    def evaluate(u: Scalar, _: Bracket) -> Tangent:
+        value, slope = isotherm(u)
         below = (value > 0) & (value < target) & (slope > 0)  # past a maximum counts as above
-        low, high = jnp.where(below, trial, low), jnp.where(below, high, trial)
-        newton = trial * (target / value) ** (value / slope)
-        inside = (slope > 0) & (newton > low) & (newton < high)
-        settled = (slope > 0) & (jnp.abs(value - target) < tolerance * slope)
-        middle = jnp.minimum((low + high) / 2, 4 * trial)
-        root = jnp.where(settled, newton, jnp.nan)
-        return count + 1, root, jnp.where(inside, newton, middle), low, high
+        newton = u * (target / value) ** (value / slope)
+        converged = (slope > 0) & (jnp.abs(value - target) < tolerance * slope)
+        return Tangent(
+            newton, slope > 0, slope <= 0, ~below, jnp.where(converged, newton, jnp.nan), value
+        )
 
-    def search_again() -> Scalar:
-        start: Any = (0, u, jnp.minimum(target, _REFERENCE), 0 * target, target + jnp.inf)
-        return jax.lax.while_loop(
-            lambda search: jnp.isnan(search[1]) & (search[0] < _MOST_STEPS) & (target > 0),
-            bracketed_step,
-            start,
-        )[1]
+    def safeguard(step: Proposal) -> tuple[Scalar, Bracket]:
+        longest = jnp.where(step.inside, jnp.inf, _FASTEST_GROWTH * step.origin)
+        return jnp.minimum(step.point, longest), step.bracket
 
-    u = search_again()
+    start = jnp.where(jnp.isnan(u), jnp.minimum(target, _REFERENCE), jnp.nan)
+    guarded, _ = bracketed_newton(
+        evaluate, safeguard, start, plain_bracket(0 * target, target + jnp.inf)
+    )
+    u = jnp.where(jnp.isnan(u), guarded, u)
     density = jnp.where(pressure > 0, u / (1 + u) * per_volume, 0)
     return jnp.where(pressure >= 0, density, jnp.nan)

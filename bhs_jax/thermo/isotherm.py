@@ -14,7 +14,7 @@ from bhs_jax.models.base import Fractions, Model, block_size
 from bhs_jax.thermo import properties
 
 _TYPICAL_CRITICAL_ETA = 0.14
-_DEEP = -0.3  # a stiffness this low is well inside a loop
+_DEEP = -0.3  # a dP/dρ over kT this low is well inside a loop
 _MOST_STEPS = 40
 
 
@@ -22,7 +22,7 @@ class Point(NamedTuple):
     eta: Scalar
     helmholtz: Scalar
     z: Scalar
-    stiffness: Scalar  # ∂(ηZ)/∂η, which is positive in a mechanically stable fluid
+    dp_drho: Scalar  # over kT, or ∂(ηZ)/∂η; it is positive in a mechanically stable fluid
 
     @property
     def pressure(self) -> Scalar:
@@ -49,9 +49,9 @@ def isotherm_of(model: Model, t: Scalar, x: Fractions, volume: Scalar) -> Isothe
     in_a_loop = stored(hoisted(values, volume) if block_size(model) < STATES_AT_ONCE else values)
 
     def point(eta: Scalar) -> Point:
-        a, z, stiffness = in_a_loop(stored(jnp.asarray)(eta))
+        a, z, dp_drho = in_a_loop(stored(jnp.asarray)(eta))
         # Past a pole a logarithm is NaN although its derivatives are not.
-        return Point(eta, a, z, jnp.where(jnp.isnan(a), a, stiffness))
+        return Point(eta, a, z, jnp.where(jnp.isnan(a), a, dp_drho))
 
     return point
 
@@ -59,13 +59,13 @@ def isotherm_of(model: Model, t: Scalar, x: Fractions, volume: Scalar) -> Isothe
 def phase_number(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
     """0 on an isotherm that has no loop, 1 on the vapor's side of it and 2 on the liquid's."""
     volume = properties.mean_volume(model, t, x)
-    softest = softest_point(isotherm_of(model, t, x, volume), rho)
-    return jnp.where(has_loop(softest), 1 + (rho * volume > softest.eta), 0) + 0 * rho
+    flattest = flattest_point(isotherm_of(model, t, x, volume), rho)
+    return jnp.where(has_loop(flattest), 1 + (rho * volume > flattest.eta), 0) + 0 * rho
 
 
-def has_loop(softest: Point) -> Array:
-    """Whether the result of `softest_point` is unstable by more than rounding error."""
-    return softest.stiffness < -16 * jnp.finfo(softest.stiffness.dtype).eps
+def has_loop(flattest: Point) -> Array:
+    """Whether the result of `flattest_point` is unstable by more than rounding error."""
+    return flattest.dp_drho < -16 * jnp.finfo(flattest.dp_drho.dtype).eps
 
 
 class _Descent(NamedTuple):
@@ -75,10 +75,10 @@ class _Descent(NamedTuple):
     curvature: Scalar
 
 
-def softest_point(isotherm: Isotherm, like: Scalar) -> Point:
-    """A point near the middle of the vapor-liquid loop, or of least stiffness if there is none.
+def flattest_point(isotherm: Isotherm, like: Scalar) -> Point:
+    """A point near the middle of the vapor-liquid loop, or of least dP/dρ if there is none.
 
-    It walks downhill in stiffness from a typical critical density, so it does not see the loops
+    It walks downhill in dP/dρ from a typical critical density, so it does not see the loops
     that many theories have at far higher densities. Two points fix a cubic isotherm, whose
     inflection is the next trial; the first of them is the ideal gas.
 
@@ -90,19 +90,19 @@ def softest_point(isotherm: Isotherm, like: Scalar) -> Point:
 
     def step(search: _Descent) -> _Descent:
         last, new = search.last, isotherm(search.trial)
-        eta, stiffness, width = new.eta, new.stiffness, new.eta - last.eta
+        eta, dp_drho, width = new.eta, new.dp_drho, new.eta - last.eta
         chord = (new.pressure - last.pressure) / width
-        curvature = 3 * (stiffness + last.stiffness - 2 * chord) / width**2
+        curvature = 3 * (dp_drho + last.dp_drho - 2 * chord) / width**2
         curvature = jnp.where(jnp.abs(width) > resolution * eta, curvature, search.curvature)
-        slope = (stiffness - last.stiffness) / width + curvature * width
+        slope = (dp_drho - last.dp_drho) / width + curvature * width
         move = jnp.where(curvature > 0, -slope / (2 * curvature), jnp.where(slope < 0, 1, -1))
         move = jnp.clip(move, -eta, 0.5 * eta * (1 - eta))
         gain = jnp.abs(move * (slope + curvature * move))
-        trusted = (jnp.abs(width) < 0.5 * eta) | (stiffness > 0.5) | (stiffness < 0)
-        done = (stiffness < _DEEP) | (trusted & (gain <= 0.05 * jnp.abs(stiffness)))
+        trusted = (jnp.abs(width) < 0.5 * eta) | (dp_drho > 0.5) | (dp_drho < 0)
+        done = (dp_drho < _DEEP) | (trusted & (gain <= 0.05 * jnp.abs(dp_drho)))
         trial = jnp.where(done, jnp.nan, eta + jnp.maximum(move, -0.6 * eta))
         return select(
-            jnp.isfinite(stiffness),
+            jnp.isfinite(dp_drho),
             _Descent(search.steps + 1, trial, new, curvature),
             search._replace(steps=search.steps + 4, trial=last.eta + width / 3),
         )

@@ -67,7 +67,7 @@ def ln_fugacity_coefficient(model: Model, *state: Any) -> Parts:
 def isobaric_heat_capacity(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Parts:
     """The slope of each term's enthalpy along the whole model's isobar."""
     z, slope = with_log_slope(lambda hot: properties.compressibility_factor(model, hot, rho, x), t)
-    expansion = -rho * (z + slope) / properties.z_and_stiffness(model, t, rho, x)[1]
+    expansion = -rho * (z + slope) / properties.z_and_dp_drho(model, t, rho, x)[1]
     along = jax.jvp(lambda *at: enthalpy(model, *at, x), (t, rho), (t, expansion))
     return jax.tree.map(jnp.add, *along)
 

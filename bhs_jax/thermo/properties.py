@@ -52,8 +52,8 @@ def pressure(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
     return rho * t * compressibility_factor(model, t, rho, x)
 
 
-def z_and_stiffness(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple[Scalar, Scalar]:
-    """Z, and the stiffness ∂(P/kT)/∂ρ."""
+def z_and_dp_drho(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> tuple[Scalar, Scalar]:
+    """Z, and ∂(P/kT)/∂ρ."""
     z, slope = with_log_slope(lambda denser: compressibility_factor(model, t, denser, x), rho)
     return z, z + slope
 
@@ -130,7 +130,7 @@ def ln_phi_at_pressure(
 
 
 def isothermal_compressibility(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
-    return 1 / (rho * t * z_and_stiffness(model, t, rho, x)[1])
+    return 1 / (rho * t * z_and_dp_drho(model, t, rho, x)[1])
 
 
 def partial_molar_volume(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> PerComponent:
@@ -160,7 +160,7 @@ def isochoric_heat_capacity(model: Model, t: Scalar, rho: Scalar, x: Fractions) 
 def isobaric_heat_capacity(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
     state = (model, t, rho, x)
     z, slope = with_log_slope(lambda warmer: compressibility_factor(model, warmer, rho, x), t)
-    return isochoric_heat_capacity(*state) + (z + slope) ** 2 / z_and_stiffness(*state)[1] - 1
+    return isochoric_heat_capacity(*state) + (z + slope) ** 2 / z_and_dp_drho(*state)[1] - 1
 
 
 def contact_value(

@@ -66,7 +66,7 @@ def isobaric_heat_capacity(model: Model, t: Scalar, rho: Scalar, x: Fractions) -
 def speed_of_sound(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
     state = (model, t, rho, x)
     ratio = isobaric_heat_capacity(*state) / isochoric_heat_capacity(*state)
-    return jnp.sqrt(ratio * t * properties.z_and_stiffness(*state)[1] / _mass(model, x))
+    return jnp.sqrt(ratio * t * properties.z_and_dp_drho(*state)[1] / _mass(model, x))
 
 
 def joule_thomson_coefficient(model: Model, t: Scalar, rho: Scalar, x: Fractions) -> Scalar:
@@ -77,4 +77,4 @@ def joule_thomson_coefficient(model: Model, t: Scalar, rho: Scalar, x: Fractions
 
     slope, turn = jax.jvp(by_density, (t, rho), (t, -rho))
     state = (model, t, rho, x)
-    return (turn - slope) / (properties.z_and_stiffness(*state)[1] * isobaric_heat_capacity(*state))
+    return (turn - slope) / (properties.z_and_dp_drho(*state)[1] * isobaric_heat_capacity(*state))

@@ -15,25 +15,25 @@ COMPOSITION = np.array([75, 2, 3, 7, 4, 1, 2, 1, 1, 1.5, 1.5, 1])
 # The model, the ranges of temperature (K) and pressure (bar), and the weights of random feeds
 MIXTURES = {
     "12-component gas": (
-        lambda: bhs.load_fluid(GAS, "pc-saft"),
+        lambda: bhs.load_fluid(GAS, "pc-saft", k_ij=0),
         (200, 450),
         (1, 300),
         COMPOSITION / 3,
     ),
     "CO2, N2, hexane": (
-        lambda: bhs.load_fluid(["CO2", "N2", "hexane"], "pc-saft"),
+        lambda: bhs.load_fluid(["CO2", "N2", "hexane"], "pc-saft", k_ij=0),
         (250, 520),
         (1, 300),
         [1, 1, 1],
     ),
     "water, hexane": (
-        lambda: bhs.load_fluid(["water", "hexane"], "pc-saft"),
+        lambda: bhs.load_fluid(["water", "hexane"], "pc-saft", k_ij=0),
         (280, 560),
         (0.1, 200),
         [0.5, 0.5],
     ),
     "acetone, ethanol, toluene": (
-        lambda: bhs.load_fluid(["acetone", "ethanol", "toluene"], "pc-saft"),
+        lambda: bhs.load_fluid(["acetone", "ethanol", "toluene"], "pc-saft", k_ij=0),
         (300, 600),
         (0.1, 70),
         [1, 1, 1],
@@ -45,6 +45,21 @@ MIXTURES = {
         [1, 1],
     ),
 }
+
+# The fluids, and the ranges of temperature (K) and pressure (bar)
+THREE_PHASES = {
+    "wet gas": (["water", "hexane", "methane"], (280, 480), (1, 200)),
+    "wet solvent": (["water", "ethanol", "toluene"], (320, 380), (0.2, 2)),
+    "sour oil": (["CO2", "methane", "hexadecane"], (260, 310), (20, 90)),
+}
+
+
+def three_phase_feeds(name, count):
+    fluids, kelvin, bar = THREE_PHASES[name]
+    random = np.random.default_rng(0)
+    z = random.dirichlet([6, 1, 0.5] if name == "sour oil" else [1, 1, 1], count)
+    pressure = np.exp(random.uniform(*np.log(bar), count)) * units.bar
+    return bhs.load_fluid(fluids, "pc-saft"), random.uniform(*kelvin, count), pressure, z
 
 
 def random_feeds(name, count):

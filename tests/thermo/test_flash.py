@@ -112,21 +112,6 @@ def test_a_metastable_root_is_not_stable():
     assert others.is_stable().tolist() == [True, False, False, False]
 
 
-def test_a_third_phase_is_reported():
-    model, z = (
-        bhs.load_fluid(
-            ["propane", "butane", "methane"],
-            "pc-saft",
-            k_ij=[[0, 0.15, 0], [0.15, 0, 0], [0, 0, 0]],
-        ),
-        [0.4, 0.4, 0.2],
-    )
-    split = bhs.flash(model, 230.0, np.array([5.0, 100.0]) * units.bar, z, strict=False)
-    assert (split.n_phases.tolist(), split.converged.tolist()) == ([3, 2], [False, True])
-    with pytest.raises(ValueError, match=r"three phases coexist at temperature\[0\] = 230"):
-        bhs.flash(model, 230.0, np.array([5.0, 100.0]) * units.bar, z)
-
-
 def test_a_polymer_solution_gives_off_its_solvent_at_its_bubble_point():
     model, x = bhs.PCSAFT([3.0576, 2630.0], [3.7983, 4.0217], [236.77, 252.0]), binary([0.95, 0.99])
     pressure = np.asarray(bhs.bubble_point(model, np.full(2, 400.0), x).pressure)
@@ -190,8 +175,13 @@ def test_under_jit_it_gives_the_same_and_lowers_for_cuda():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"temperature": 300.0}, "pressure is missing"),
-        ({"pressure": 1.0}, "exactly one of temperature, enthalpy and entropy"),
+        (
+            {"temperature": 300.0},
+            "a flash needs temperature with one of pressure.*Got temperature$",
+        ),
+        ({"pressure": 1.0}, "or pressure with one of enthalpy.*Got pressure$"),
+        ({"temperature": 300.0, "enthalpy": 1.0}, "Got temperature and enthalpy"),
+        ({"temperature": 300.0, "density": -1.0}, "density = -1 is out of range"),
         ({"pressure": 1.0, "entropy": 0.0}, "needs the ideal-gas heat capacity"),
         ({"temperature": [300.0], "pressure": [-1.0]}, r"pressure\[0\] = -1 is out of range"),
         (

@@ -17,7 +17,7 @@ from bhs_jax._compile.cache import cached
 from bhs_jax._compile.eager import interpreted, over_rows
 from bhs_jax._compile.recipes import Recipe
 from bhs_jax._compile.walker import STATES_AT_ONCE
-from bhs_jax._numerics.linear import with_slopes
+from bhs_jax._numerics.linear import with_jacobian
 from bhs_jax.regression.engine import descent
 from bhs_jax.regression.engine.descent import Search
 from bhs_jax.regression.engine.objective import Method, Rows, Shared, summed
@@ -98,7 +98,7 @@ def _of_one_row(observable: Any, structure: Any, recipe: Recipe) -> Callable[...
         def predicted(parameters: Any) -> Any:
             return observable(structure.model(recipe.of_case(parameters, needs)), conditions)
 
-        return with_slopes(predicted, vector)
+        return with_jacobian(predicted, vector)
 
     return predictions
 

@@ -15,7 +15,7 @@ from bhs_jax._compile.batching import map_states
 from bhs_jax._compile.recipes import Recipe, run_together
 from bhs_jax._compile.staging import full_precision
 from bhs_jax._compile.structure import Prepared, Structure
-from bhs_jax._numerics.linear import with_slopes
+from bhs_jax._numerics.linear import with_jacobian
 from bhs_jax.models.base import block_size
 from bhs_jax.regression.engine.tracing import Group, padded_length, trace_rows
 from bhs_jax.regression.observables import Observable
@@ -78,7 +78,7 @@ def predict(blocks: tuple[Block, ...], vector: Array, cases: Any, inputs: Any) -
 
     Forward mode keeps a row that is NaN from spoiling the others.
     """
-    values, slopes = with_slopes(functools.partial(predictions, blocks, cases, inputs), vector)
+    values, slopes = with_jacobian(functools.partial(predictions, blocks, cases, inputs), vector)
     return [(own, jnp.moveaxis(slope, -1, 0)) for own, slope in zip(values, slopes, strict=True)]
 
 

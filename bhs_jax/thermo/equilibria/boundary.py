@@ -18,7 +18,7 @@ from jaxtyping import Array, Scalar
 
 from bhs_jax._compile.batching import Kernel
 from bhs_jax._compile.staging import stored
-from bhs_jax._numerics.linear import with_slopes
+from bhs_jax._numerics.linear import with_jacobian
 from bhs_jax._numerics.roots import deferred_root, select
 from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import conditions, properties
@@ -187,7 +187,9 @@ def _from_pure_components(
 def _linearize(
     model: Model, unknowns: Array, z: Fractions, bubble: Array, goal: Scalar, isobaric: Array | bool
 ) -> Linearized:
-    derivatives = partial(with_slopes, lambda at: _equations(model, at, z, bubble, goal, isobaric))
+    derivatives = partial(
+        with_jacobian, lambda at: _equations(model, at, z, bubble, goal, isobaric)
+    )
     (residual, pressures), (jacobian, pressure_slopes) = stored(derivatives)(unknowns)
     # The liquid is the more closely packed phase; the vapor may have more molecules in a volume.
     gap = unknowns[1] - unknowns[2]

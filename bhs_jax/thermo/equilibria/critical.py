@@ -9,13 +9,13 @@ from jaxtyping import Array, Scalar
 
 from bhs_jax._base import Numbers
 from bhs_jax._compile.batching import map_states
-from bhs_jax._numerics.linear import lowest_mode, with_slopes
+from bhs_jax._numerics.linear import lowest_mode, with_jacobian
 from bhs_jax._numerics.roots import deferred_root, select
 from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import conditions, properties
 from bhs_jax.thermo.equilibria import results
 from bhs_jax.thermo.equilibria.continuation import Linearized, Root, follow_root, no_root
-from bhs_jax.thermo.isotherm import has_loop, isotherm_of, softest_point
+from bhs_jax.thermo.isotherm import flattest_point, has_loop, isotherm_of
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.state import State
 
@@ -81,13 +81,13 @@ def loop_closure(model: Model, x: Fractions, tolerance: float = 0.01) -> tuple[S
         temperature = scan.trial
         volume = properties.mean_volume(model, temperature, x)
         isotherm = isotherm_of(model, temperature, x, volume)
-        softest = softest_point(isotherm, temperature)
-        loop, heating = has_loop(softest), jnp.isinf(scan.hot)
+        flattest = flattest_point(isotherm, temperature)
+        loop, heating = has_loop(flattest), jnp.isinf(scan.hot)
         # A series in 1/T that has blown up may have no loop, but it falls fast on heating.
-        size = jnp.where(loop, jnp.nan, softest.helmholtz / softest.eta)
+        size = jnp.where(loop, jnp.nan, flattest.helmholtz / flattest.eta)
         tame = size >= scan.helmholtz - 0.3 * jnp.abs(scan.helmholtz)
         hot = jnp.where(jnp.where(heating, tame, ~loop), temperature, scan.hot)
-        cold, eta = select(loop & ~heating, (temperature, softest.eta), (scan.cold, scan.eta))
+        cold, eta = select(loop & ~heating, (temperature, flattest.eta), (scan.cold, scan.eta))
         trial = jnp.where(cold > 0, (cold + hot) / 2, hot / 2)
         trial = jnp.where(jnp.isinf(hot), 2 * temperature, trial)
         return _Scan(scan.steps + 1, trial, cold, hot, eta, size)
@@ -129,7 +129,7 @@ def _criticality(model: Model, logs: Array, x: Fractions) -> tuple[Array, Array]
     energy = properties.energy_of_amounts(model, temperature, density)
     v = jnp.ones_like(x)
     if len(x) > 1:
-        hessian, root = with_slopes(jax.grad(energy), x)[1], jnp.sqrt(x)
+        hessian, root = with_jacobian(jax.grad(energy), x)[1], jnp.sqrt(x)
         value, vector = lowest_mode(root[:, None] * hessian * root[None, :])
         v = hessian @ (root * vector) / value
         v = jnp.where(jnp.sum(x * v * volumes) < 0, -v, v)

@@ -1,21 +1,26 @@
 """What a mixture splits into."""
 
-from typing import Any, NoReturn
+from typing import NoReturn
 
-import jax
-import numpy as np
-from jaxtyping import Array, Bool, Int
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
 
 from bhs_jax._base import Numbers, checks
 from bhs_jax._compile.batching import map_states
-from bhs_jax._compile.devices import array_module
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import conditions, totals
 from bhs_jax.thermo.equilibria import results
-from bhs_jax.thermo.equilibria.flash_equations import flash_kernel
+from bhs_jax.thermo.equilibria.flash_equations import Flashed, flash_kernel
+from bhs_jax.thermo.equilibria.specifications import Specification
+from bhs_jax.thermo.equilibria.status import Status
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.ranges import warn_outside
-from bhs_jax.thermo.state import PerState
+from bhs_jax.thermo.state import PerState, State
+
+_PARTNERS = {
+    "temperature": ("pressure", "density", "vapor_fraction"),
+    "pressure": ("enthalpy", "entropy", "vapor_fraction"),
+}
 
 
 class Split(results.TwoPhases):
@@ -24,18 +29,35 @@ class Split(results.TwoPhases):
     Attributes:
         temperature: kT, in the model's unit of energy.
         pressure: in energy per L³.
-        liquid: the more closely packed phase.
-        vapor: the other phase.
-        n_phases: 1 or 2; 3 if there are more than two, and 0 if nothing was found. In those
+        liquid: the most closely packed phase.
+        vapor: the least closely packed phase.
+        n_phases: 1, 2 or 3; 4 if there are more than three, and 0 if nothing was found. In those
             two cases the phases are NaN.
         vapor_fraction: the share of the molecules that is in `vapor`: 0 for a lone liquid, and 1
             for a lone vapor.
-        two_liquids: whether `vapor` is a second liquid.
+        two_liquids: whether `vapor` is a further liquid.
+        fractions: the share of the molecules in each of three phases, the most closely packed
+            first. It is 0 for an absent phase, as are the next two.
+        compositions: their mole fractions.
+        densities: their molecules per L³.
     """
 
     n_phases: Int[Array, "*batch"]
     vapor_fraction: PerState
     two_liquids: Bool[Array, "*batch"]
+    fractions: Float[Array, "*batch 3"] = None  # type: ignore[assignment]
+    compositions: Float[Array, "*batch 3 n"] = None  # type: ignore[assignment]
+    densities: Float[Array, "*batch 3"] = None  # type: ignore[assignment]
+
+    @property
+    def middle(self) -> State:
+        """The phase between `liquid` and `vapor`, which is NaN unless there are three."""
+        three = self.n_phases == 3
+        density = jnp.where(three, self.densities[..., 1], jnp.nan)
+        x = jnp.where(three[..., None], self.compositions[..., 1, :], jnp.nan)
+        return results.solved_state(
+            self.liquid.model, self.temperature, density, self.pressure, x, False
+        )
 
 
 def flash(
@@ -47,58 +69,71 @@ def flash(
     *,
     enthalpy: Numbers | None = None,
     entropy: Numbers | None = None,
+    density: Numbers | None = None,
+    vapor_fraction: Numbers | None = None,
 ) -> Split:
-    """The stable phases of a feed: one, a vapor and a liquid, or two liquids. It needs no guess.
+    """The stable phases of a feed, up to three. It needs no guess.
+
+    Give the temperature with the pressure, the density or the vapor fraction; or the pressure with
+    the enthalpy, the entropy or the vapor fraction. Batch axes of all arguments broadcast.
 
     Args:
         model: the theory.
-        temperature: kT. Give this, `enthalpy` or `entropy`. Batch axes of all arguments broadcast.
+        temperature: kT.
         pressure: in energy per L³.
         z: the feed's mole fractions, with the component axis last; a pure fluid needs none.
-        strict: raise ValueError for a feed that has three phases or is not solved. If false, and
+        strict: raise ValueError for a feed that has four phases or is not solved. If false, and
             always under `jit`, that state alone is NaN and `converged` is false there.
         enthalpy: H/Nk in K, which is `state.enthalpy()` times the state's temperature; multiply
             J/mol by `units.joule_per_mole`. The model needs an ideal gas.
         entropy: S/Nk, as from `state.entropy()`. The model needs an ideal gas.
+        density: all the molecules over all the volume, per L³.
+        vapor_fraction: the share of the molecules in a vapor. 0 is the stable bubble point, of two
+            liquids too, and 1 is the dew point. Where two states have it, it gives one of them.
     """
     ready = prepare(model)
-    given, value = conditions.the_one_of(
-        temperature=temperature, enthalpy=enthalpy, entropy=entropy
+    offered = {"temperature": temperature, "pressure": pressure, "enthalpy": enthalpy}
+    offered |= {"entropy": entropy, "density": density, "vapor_fraction": vapor_fraction}
+    values = {name: value for name, value in offered.items() if value is not None}
+    specification = _specification([*values])
+    if specification.other in ("enthalpy", "entropy"):
+        totals.require(model, f"a flash at a given {specification.other}", "heat_capacity")
+    if specification.other == "vapor_fraction" and strict:
+        results.require_attraction(model, "vapor fraction")
+    *scalars, z = conditions.checked_arrays(ready, z, "z", **values)
+    flashed: Flashed = map_states(flash_kernel(specification), ready, scalars, z)
+    if conditions.must_explain(strict, flashed.vapor_fraction):
+        _explain(dict(zip(specification, scalars, strict=True)), z, flashed)
+    t, p, *each_phase = flashed.contents
+    gas_limits = ready.gas_limits if specification.other in ("enthalpy", "entropy") else []
+    warn_outside(ready.limits + gas_limits, scalars[0] if temperature is not None else t, z)
+    liquid, vapor = (
+        results.solved_state(model, t, rho, p, x, strict)
+        for rho, x in (flashed.liquid, flashed.vapor)
     )
-    if pressure is None:
-        raise ValueError("pressure is missing: a flash is at a given pressure")
-    if given != "temperature":
-        totals.require(model, f"a flash at a given {given}", "heat_capacity")
-    value, pressure, z = conditions.checked_arrays(
-        ready, z, "z", **{given: value}, pressure=pressure
+    fractions, densities, compositions = each_phase
+    return Split(
+        *(t, p, liquid, vapor),
+        *(flashed.n_phases, flashed.vapor_fraction, flashed.two_liquids),
+        *(fractions, compositions, densities),
     )
-    count, two_liquids, share, found, *phases = map_states(
-        flash_kernel(given), ready, [value, pressure], z
-    )
-    if conditions.must_explain(strict, share):
-        _explain(given, value, pressure, z, share, count)
-    if given == "temperature":
-        warn_outside(ready.limits, value, z)
-    else:
-        warn_outside(ready.limits + ready.gas_limits, found, z)
-    xp = array_module(share)
-    two_liquids = xp.asarray(two_liquids) > 0
-    pressures, count, two_liquids = (
-        jax.device_put(xp.broadcast_to(array, share.shape).astype(dtype))
-        for array, dtype in ((pressure, share.dtype), (count, np.int32), (two_liquids, bool))
-    )
-    liquid, vapor = (results.solved_state(model, found, d, pressures, x, strict) for d, x in phases)
-    return Split(found, pressures, liquid, vapor, count, share, two_liquids)
 
 
-def _explain(given: str, value: Any, pressure: Any, z: Any, share: Array, count: Array) -> NoReturn:
-    (checks.positive if given == "temperature" else checks.finite)(given, value)
-    checks.positive("pressure", pressure)
+def _specification(names: list[str]) -> Specification:
+    if len(names) == 2 and names[1] in _PARTNERS.get(names[0], ()):
+        return Specification(*names)
+    choices = (f"{fixed} with one of {', '.join(others)}" for fixed, others in _PARTNERS.items())
+    raise ValueError(f"a flash needs {'; or '.join(choices)}. Got {' and '.join(names) or 'none'}")
+
+
+def _explain(values: dict[str, Array], z: Array, flashed: Flashed) -> NoReturn:
+    for name, value in values.items():
+        (checks.finite if name in _PARTNERS["pressure"] else checks.positive)(name, value)
+        if name == "vapor_fraction":
+            checks.between(name, value, 0, 1)
     checks.mole_fractions("z", z)
-    failure = conditions.Failure(share)
-    place = f"{failure.place(given, value)}, pressure {failure.number(pressure):.10g}"
-    place += f" and {failure.composition('z', z)}"
-    if failure.number(count) == 3:
-        raise failure.error(f"three phases coexist at {place}, and a flash gives at most two")
-    cause = "the model has no fluid there" if given == "temperature" else "no temperature gives it"
-    raise failure.error(f"no equilibrium was found at {place}: {cause}, or the search failed")
+    failure = conditions.Failure(flashed.vapor_fraction)
+    (fixed, first), (other, second) = values.items()
+    place = f"{failure.place(fixed, first)}, {other} {failure.number(second):.10g}"
+    cause = Status(failure.number(flashed.status)).cause
+    raise failure.error(f"no equilibrium at {place} and {failure.composition('z', z)}: {cause}")

@@ -1,119 +1,186 @@
-"""A flash as the root of equations, which give its derivatives; and the search for a temperature.
-
-The unknowns are ln T, ln ρ of the liquid and of the vapor, the odds of the vapor, the number of
-phases, whether both are liquids, and then ln(y/x) of each component.
-"""
+"""A flash as the root of equations, which give its derivatives."""
 
 import functools
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from bhs_jax._compile.batching import Kernel
-from bhs_jax._numerics.roots import deferred_root, select
-from bhs_jax._numerics.searches import enclose, nearer, root_tolerance
+from bhs_jax._numerics.linear import inverse, with_jacobian
+from bhs_jax._numerics.roots import deferred_root
 from bhs_jax.models.base import Fractions, Model
-from bhs_jax.models.ideal_gas import REFERENCE_TEMPERATURE
-from bhs_jax.thermo import conditions, properties, totals
+from bhs_jax.thermo import conditions, properties
+from bhs_jax.thermo.equilibria import specifications
 from bhs_jax.thermo.equilibria.phases import Feed
-from bhs_jax.thermo.equilibria.splitting import equilibrium
+from bhs_jax.thermo.equilibria.specifications import Contents, Specification
+from bhs_jax.thermo.equilibria.splitting import MOST_PHASES, equilibrium
+from bhs_jax.thermo.equilibria.status import Status
 
-_ODDS, _COUNT, _LIQUIDS, _RATIOS = 3, 4, 5, 6
-_STRIDE = 0.25  # in ln T
+ISOTHERMAL = Specification("temperature", "pressure")
+_POLISHING_STEPS = 2
+
+
+class _Outcome(NamedTuple):
+    status: Array
+    count: Array
+    all_liquid: Array
+
+
+class _Unknowns(NamedTuple):
+    ln_temperature: Scalar
+    ln_pressure: Scalar
+    amounts: Array
+    ln_densities: Array
+    ln_k: Array  # of each phase but the first: ln(x / x of the first)
+
+    def flat(self) -> Array:
+        return jnp.concatenate([jnp.ravel(field) for field in self])
+
+    @classmethod
+    def of(cls, flat: Array, components: int) -> "_Unknowns":
+        room = (len(flat) - 2 + components) // (components + 2)
+        amounts, ln_densities, ln_k = jnp.split(flat[2:], [room, 2 * room])
+        return cls(flat[0], flat[1], amounts, ln_densities, ln_k.reshape(room - 1, components))
+
+    def contents(self, z: Fractions) -> Contents:
+        ln_k = jnp.concatenate([jnp.zeros_like(z)[None], self.ln_k])
+        k = jnp.exp(ln_k - jax.lax.stop_gradient(jnp.max(ln_k, axis=0, keepdims=True)))
+        compositions = k * (z / jnp.sum(self.amounts[:, None] * k, axis=0))[None]
+        t, p = jnp.exp(self.ln_temperature), jnp.exp(self.ln_pressure)
+        return Contents(t, p, self.amounts, jnp.exp(self.ln_densities), compositions)
+
+
+class Flashed(NamedTuple):
+    """What `flash_kernel` gives. The fields are those of `Split`."""
+
+    status: Array
+    n_phases: Array
+    two_liquids: Array
+    vapor_fraction: Scalar
+    contents: Contents  # with room for MOST_PHASES
+    liquid: tuple[Scalar, Fractions]  # the density and the composition
+    vapor: tuple[Scalar, Fractions]
 
 
 @functools.cache
-def flash_kernel(given: str, liquids: bool = False) -> Kernel:
-    """`given` is "temperature", "enthalpy" (H/Nk) or "entropy" (S/Nk)."""
+def flash_kernel(specification: Specification = ISOTHERMAL, liquids: bool = False) -> Kernel:
+    """Of the two given values and z. An enthalpy is H/Nk. With `liquids`, no vapor is sought."""
+    search = functools.partial(_search, specification, liquids)
+    solve = deferred_root(search, functools.partial(_residual, specification), with_outcome=True)
 
-    def search(model: Model, value: Scalar, pressure: Scalar, z: Fractions) -> Array:
-        if given == "temperature":
-            return _at_temperature(Feed(model, value, pressure, z), liquids)
-        return _at_total(given, model, value, pressure, z)
-
-    def flash(model: Model, value: Scalar, pressure: Scalar, z: Fractions) -> tuple[Any, ...]:
-        valid = conditions.is_valid(pressure, z) & jnp.isfinite(value)
-        value = conditions.nan_unless(valid & ((value > 0) | (given != "temperature")), value)
-        z /= jnp.sum(z)
-        unknowns = deferred_root(search, functools.partial(_residual, given))(
-            model, value, pressure, z
+    def flash(model: Model, fixed: Scalar, value: Scalar, z: Fractions) -> Flashed:
+        valid = conditions.is_valid(fixed, z) & jnp.isfinite(value)
+        if specification.other in ("pressure", "density"):
+            valid &= value > 0
+        if specification.other == "vapor_fraction":
+            valid &= (value >= 0) & (value <= 1)
+        value, z = conditions.nan_unless(valid, value), z / jnp.sum(z)
+        flat, outcome = solve(model, fixed, value, z)
+        contents = _Unknowns.of(flat, len(z)).contents(z)
+        exact = {specification.fixed: fixed, specification.other: value}
+        solved = outcome.status == Status.CONVERGED
+        contents = contents._replace(
+            pressure=exact.get("pressure", contents.pressure),
+            temperature=exact.get("temperature", contents.temperature),
         )
-        temperature, densities, fractions, shares = _phases(unknowns, z)
-        temperature = value if given == "temperature" else temperature
-        phases = zip(densities, fractions, strict=True)
-        return unknowns[_COUNT], unknowns[_LIQUIDS], shares[1], temperature, *phases
+        return _flashed(contents, outcome, solved)
 
     return flash
 
 
-def _phases(unknowns: Array, z: Fractions) -> tuple[Any, ...]:
-    """T, then ρ, x and the share of the molecules, each of the liquid and of the vapor."""
-    odds, ln_k = unknowns[_ODDS], unknowns[_RATIOS:]
-    signs = jnp.array([-1, 1], z.dtype)
-    shares = jnp.where(unknowns[_COUNT] == 1, signs * odds > 0, jax.nn.sigmoid(signs * odds))
-    # Of K and 1/K, only the one that cannot overflow is used.
-    weights = jnp.exp(jnp.stack([jnp.where(ln_k > 0, -ln_k, 0), jnp.where(ln_k > 0, 0, ln_k)]))
-    fractions = weights * (z / jnp.sum(shares[:, None] * weights, axis=0))[None]
-    return jnp.exp(unknowns[0]), jnp.exp(unknowns[1:_ODDS]), fractions, shares
+def _flashed(contents: Contents, outcome: _Outcome, solved: Array) -> Flashed:
+    status, count, all_liquid = outcome
+    t, p, amounts, densities, compositions = contents
+    vapor_fraction = jnp.where(count == 1, ~all_liquid, amounts[count - 1])
+    places = jnp.arange(MOST_PHASES)
+    present, sources = (places < count) | ~solved, jnp.minimum(places, count - 1)
+    return Flashed(
+        status=status,
+        n_phases=jnp.where(
+            solved, count, (MOST_PHASES + 1) * (status == Status.FOUR_PHASES)
+        ).astype(jnp.int32),
+        two_liquids=solved & all_liquid & (count > 1),
+        vapor_fraction=conditions.nan_unless(solved, vapor_fraction),
+        contents=Contents(
+            t,
+            p,
+            jnp.where(present, amounts[sources], 0),
+            jnp.where(present, densities[sources], 0),
+            jnp.where(present[:, None], compositions[sources], 0),
+        ),
+        liquid=(densities[0], compositions[0]),
+        vapor=(densities[count - 1], compositions[count - 1]),
+    )
 
 
-def _totals(given: str, model: Model, unknowns: Array, z: Fractions) -> tuple[Array, Array]:
-    """H/Nk or S/Nk of each phase, and their shares."""
-    t, densities, fractions, shares = _phases(unknowns, z)
-    each = jax.vmap(functools.partial(getattr(totals, given), model, t))(densities, fractions)
-    return each * (t if given == "enthalpy" else 1), shares
+def _search(
+    specification: Specification,
+    liquids: bool,
+    model: Model,
+    fixed: Scalar,
+    value: Scalar,
+    z: Fractions,
+) -> tuple[Array, _Outcome]:
+    if specification == ISOTHERMAL:
+        feed = Feed(model, fixed, value, z)
+        status, partition, all_liquid = equilibrium(feed, liquids)
+    else:
+        feed, (status, partition, all_liquid) = specifications.search(
+            specification, model, fixed, value, z
+        )
+    count, phases, amounts, _ = partition
+    present = jnp.arange(len(amounts)) < count
+    flat = _Unknowns(
+        jnp.log(feed.temperature),
+        jnp.log(feed.pressure),
+        amounts,
+        jnp.log(jnp.where(present, phases.density, phases.density[0])),
+        jnp.where(present[1:, None], phases.ln_k[1:] - phases.ln_k[:1], 0),
+    ).flat()
+    outcome = _Outcome(status, count, all_liquid)
+
+    def polished(_: int, flat: Array) -> Array:
+        residual, jacobian = with_jacobian(
+            lambda point: _residual(specification, point, outcome, model, fixed, value, z), flat
+        )
+        return flat - jnp.sum(inverse(jacobian) * residual[None], axis=1)
+
+    if specification.other == "vapor_fraction":  # the stability test blurs a boundary a little
+        flat = jax.lax.fori_loop(0, _POLISHING_STEPS, polished, flat)
+    lost = (status == Status.CONVERGED) & ~jnp.all(jnp.isfinite(flat))
+    outcome = outcome._replace(status=jnp.where(lost, jnp.int32(Status.NOT_CONVERGED), status))
+    return conditions.nan_unless(outcome.status == Status.CONVERGED, flat).astype(z.dtype), outcome
 
 
 def _residual(
-    given: str, unknowns: Array, model: Model, value: Scalar, p: Scalar, z: Fractions
+    specification: Specification,
+    flat: Array,
+    outcome: _Outcome,
+    model: Model,
+    fixed: Scalar,
+    value: Scalar,
+    z: Fractions,
 ) -> Array:
-    """Only its slopes are used. So an unknown that is to stay as it is stands for its own."""
-    t, densities, fractions, _ = _phases(unknowns, z)
-    both = jax.vmap(functools.partial(properties.potentials, model, t))
-    (liquid, vapor), pressures = both(densities, fractions / jnp.sum(fractions, 1, keepdims=True))
-    found = t if given == "temperature" else jnp.dot(*_totals(given, model, unknowns, z))
-    balance = jnp.sum(fractions[1] - fractions[0])
-    split = jnp.hstack([balance, unknowns[_COUNT:_RATIOS], unknowns[_RATIOS:] + vapor - liquid])
-    split = jnp.where(unknowns[_COUNT] == 2, split, unknowns[_ODDS:])
-    return jnp.hstack([(found - value) / t, (pressures - p) / (t * densities), split])
+    """An absent phase is held to be a copy of the first, of amount 0."""
+    unknowns = _Unknowns.of(flat, len(z))
+    t, p, amounts, densities, compositions = contents = unknowns.contents(z)
+    sums, present = jnp.sum(compositions, axis=1), jnp.arange(len(amounts)) < outcome.count
+    each = jax.vmap(functools.partial(properties.potentials, model, t))
+    potentials, pressures = each(densities, compositions / sums[:, None])
 
+    def excess(quantity: str, given: Scalar) -> Scalar:
+        if quantity in ISOTHERMAL:
+            return jnp.log(getattr(contents, quantity) / given)
+        total = specifications.total_of(quantity, model, contents, outcome.count)
+        return specifications.excess_of(quantity, total, given)
 
-def _at_temperature(feed: Feed, liquids: bool = False) -> Array:
-    count, liquid, vapor, odds, two_liquids = equilibrium(feed, liquids)
-    logs = jnp.log(jnp.stack([feed.temperature, liquid.density, vapor.density]))
-    found = jnp.hstack([logs, odds, count, two_liquids, vapor.ln_k - liquid.ln_k])
-    return _only_the_count_unless((count == 1) | (count == 2), found.astype(logs.dtype))
-
-
-def _only_the_count_unless(solved: Array, unknowns: Array) -> Array:
-    return jnp.where(solved | (jnp.arange(len(unknowns)) == _COUNT), unknowns, jnp.nan)
-
-
-def _at_total(given: str, model: Model, value: Scalar, pressure: Scalar, z: Fractions) -> Array:
-    """H and S rise with T, with a jump where a pure fluid boils or a third phase comes and goes."""
-
-    def excess(ln_t: Scalar) -> tuple[Scalar, tuple[Array, Array]]:
-        unknowns = _at_temperature(Feed(model, jnp.exp(ln_t), pressure, z))
-        each, shares = _totals(given, model, unknowns, z)
-        scale = jnp.abs(value) + (REFERENCE_TEMPERATURE if given == "enthalpy" else 1)
-        return (jnp.sum(each * shares) - value) / scale, (unknowns, each)
-
-    start = jnp.log(REFERENCE_TEMPERATURE) + 0 * value
-    low, high = enclose(
-        excess, start, _STRIDE, (jnp.zeros(len(z) + _RATIOS, z.dtype), jnp.zeros(2, z.dtype))
-    )
-    best, (cold, below), (hot, above) = nearer(low, high), low.found, high.found
-    # Across a jump: the liquid of one side and the vapor of the other, by the lever rule.
-    odds = jnp.log((value - below[0]) / (above[1] - value))
-    lever = jnp.where(cold[_COUNT] == 2, cold, hot).at[1].set(cold[1]).at[2].set(hot[2])
-    lever = lever.at[_ODDS].set(odds).at[_COUNT].set(2)
-    ends = (_phases(end, z)[2][k] for k, end in enumerate((cold, hot)))
-    off = jnp.max(jnp.abs(_phases(lever, z)[2] - jnp.stack(list(ends))))
-    exact, jumps = jnp.abs(best.value) <= root_tolerance(z), off < root_tolerance(z) ** 0.6
-    three = (cold[_COUNT] * hot[_COUNT] > 1) & (high.point - low.point < root_tolerance(z))
-    failed = cold.at[_COUNT].set(jnp.where(three, 3, 0))
-    return _only_the_count_unless(
-        exact | jumps, select(exact, best.found[0], select(jumps, lever, failed))
-    )
+    copies = unknowns.ln_densities - unknowns.ln_densities[0]
+    return _Unknowns(
+        excess(specification.fixed, fixed),
+        excess(specification.other, value),
+        jnp.hstack([jnp.sum(amounts) - 1, jnp.where(present, sums - sums[0], amounts)[1:]]),
+        jnp.where(present, (pressures - p) / (t * densities), copies),
+        unknowns.ln_k + jnp.where(present[1:, None], potentials[1:] - potentials[:1], 0),
+    ).flat()

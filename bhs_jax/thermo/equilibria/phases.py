@@ -1,19 +1,40 @@
-"""One phase at a given temperature and pressure, as the stability test and the flash see it."""
+"""Phases at a given temperature and pressure, as the stability test and the flash see them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from bhs_jax._compile.staging import stored
-from bhs_jax._numerics.linear import with_slopes
+from bhs_jax._numerics.linear import Matrix, with_jacobian
 from bhs_jax.models.base import Fractions, Model, PerComponent
 from bhs_jax.thermo import properties
-from bhs_jax.thermo.isotherm import Isotherm, isotherm_of
+from bhs_jax.thermo.branches import downhill_root
+from bhs_jax.thermo.isotherm import isotherm_of
 
-_MOST_STEPS = 80
-_LONGEST_RISE = 0.1  # of η, as a share of the space that is left
+
+class Phase(NamedTuple):
+    """One phase; or several, along a first axis of each field."""
+
+    ln_k: PerComponent  # ln(x/z)
+    eta: Scalar
+    density: Scalar
+    potentials: PerComponent  # ln(f / x kT)
+
+    @property
+    def ln_fugacity(self) -> PerComponent:
+        """ln(f / z kT), which is the same in phases that coexist."""
+        return self.ln_k + self.potentials
+
+    def pick(self, index: int | Array) -> "Phase":
+        return Phase(*(field[index] for field in self))
+
+    def put(self, index: int | Array, phase: "Phase") -> "Phase":
+        return Phase(*(old.at[index].set(new) for old, new in zip(self, phase, strict=True)))
+
+    def repeated(self, count: int) -> "Phase":
+        return Phase(*(jnp.stack([field] * count) for field in self))
 
 
 class Feed(NamedTuple):
@@ -28,51 +49,38 @@ class Feed(NamedTuple):
         amounts = jnp.exp(logs - jnp.max(logs))
         return ln_k - jnp.max(logs) - jnp.log(jnp.sum(amounts)), amounts / jnp.sum(amounts)
 
+    def as_phase(self, density: Scalar) -> Phase:
+        state = (self.model, self.temperature, density, self.z)
+        eta = properties.packing_fraction(*state)
+        return Phase(0 * self.z, eta, density, properties.potentials(*state)[0])
 
-class Phase(NamedTuple):
-    ln_k: PerComponent  # ln(x/z)
-    eta: Scalar
-    density: Scalar
-    potentials: PerComponent  # ln(f / x kT)
-
-    @property
-    def ln_activity(self) -> PerComponent:
-        """ln(f / z kT), which is the same in phases that coexist."""
-        return self.ln_k + self.potentials
-
-
-def phase_near(feed: Feed, ln_k: PerComponent, eta: Scalar) -> tuple[Phase, Fractions, Array]:
-    """The phase on the branch of this η; its x; and N ∂(potentials)/∂N at constant T and P."""
-    model, t, (ln_k, x) = feed.model, feed.temperature, feed.normalized(ln_k)
-    volume = properties.mean_volume(model, t, x)
-    eta = _root_near(isotherm_of(model, t, x, volume), feed.pressure * volume / t, eta)
-    density = eta / volume
-    mu, slopes = stored(with_slopes)(jax.grad(properties.energy_of_amounts(model, t, density)), x)
-    push = 1 + jnp.sum(slopes * x[None], axis=1)  # ∂(P/ρkT)/∂N
-    response = slopes + 1 - push[:, None] * (push / jnp.sum(x * push))[None]
-    return Phase(ln_k, eta, density, mu + jnp.log(density)), x, response
+    def packing(self, x: Fractions, eta: Scalar) -> tuple[Scalar, Scalar]:
+        """η and ρ of this composition, on the branch of that η."""
+        volume = properties.mean_volume(self.model, self.temperature, x)
+        isotherm = isotherm_of(self.model, self.temperature, x, volume)
+        eta = downhill_root(isotherm, self.pressure * volume / self.temperature, eta)
+        return eta, eta / volume
 
 
-def _root_near(isotherm: Isotherm, target: Scalar, start: Scalar) -> Scalar:
-    """The first minimum of the Gibbs energy that lies downhill, or NaN."""
-    tolerance = jnp.finfo(target.dtype).eps ** 0.55
+class Linearization(NamedTuple):
+    phase: Phase
+    x: Fractions
+    response: Matrix  # N ∂(potentials)/∂N at constant T and P
 
-    def step(search: tuple[Array, ...]) -> tuple[Array, ...]:
-        steps, eta, low, high, _ = search
-        point = isotherm(eta)
-        excess, stable = point.pressure - target, point.stiffness > 0
-        dilute = (excess < 0) & ~jnp.isnan(point.stiffness)
-        low, high = jnp.where(dilute, eta, low), jnp.where(dilute, high, eta)
-        newton = eta - excess / point.stiffness
-        found = stable & (jnp.abs(newton - eta) < tolerance * eta)
-        like_a_gas = eta * jnp.fmin(target / point.pressure, 0.7)
-        other = jnp.where(low > 0, (low + high) / 2, like_a_gas)
-        trial = jnp.where(found | (stable & (newton > low) & (newton < high)), newton, other)
-        trial = jnp.minimum(trial, eta + _LONGEST_RISE * (1 - eta))
-        return steps + 1, trial, low, high, found | (high - low < tolerance**1.5 * eta)
 
-    first: Any = jnp.int32(0), start, 0 * start, 1 + 0 * start, ~(start * target > 0)
-    _, eta, _, _, found = jax.lax.while_loop(
-        lambda search: ~search[4] & (search[0] < _MOST_STEPS), step, first
-    )
-    return jnp.where(found & (target > 0), eta, jnp.nan)
+def phase_near(feed: Feed, ln_k: PerComponent, eta: Scalar) -> Linearization:
+    """The phase of this composition, on the branch of that η."""
+    ln_k, x = feed.normalized(ln_k)
+    eta, density = feed.packing(x, eta)
+    energy = properties.energy_of_amounts(feed.model, feed.temperature, density)
+    mu, hessian = stored(with_jacobian)(jax.grad(energy), x)
+    dp_dn = 1 + jnp.sum(hessian * x[None], axis=1)  # of P/ρkT
+    response = hessian + 1 - dp_dn[:, None] * (dp_dn / jnp.sum(x * dp_dn))[None]
+    return Linearization(Phase(ln_k, eta, density, mu + jnp.log(density)), x, response)
+
+
+def separations(phase: Phase, others: Phase, z: Fractions) -> Array:
+    """How far a phase is from each of several, in mole fractions and in relative packing."""
+    ln_z = jnp.log(z)
+    x, theirs = jnp.exp(ln_z + phase.ln_k), jnp.exp(ln_z[None] + others.ln_k)
+    return jnp.sum(jnp.abs(theirs - x[None]), axis=1) + jnp.abs(others.eta / phase.eta - 1)

@@ -11,7 +11,7 @@ from bhs_jax._base import Numbers, checks
 from bhs_jax._compile.batching import map_states
 from bhs_jax._compile.staging import traced_once
 from bhs_jax._numerics.roots import deferred_root
-from bhs_jax._numerics.searches import enclose, nearer, root_tolerance
+from bhs_jax._numerics.searches import bracket_root, nearer, root_tolerance
 from bhs_jax.models.base import Fractions, Model, PerComponent, as_model
 from bhs_jax.thermo import conditions, properties
 from bhs_jax.thermo.equilibria import results
@@ -20,7 +20,7 @@ from bhs_jax.thermo.equilibria.critical import (
     estimate_critical_temperature,
     loop_closure,
 )
-from bhs_jax.thermo.isotherm import Point, has_loop, isotherm_of, softest_point
+from bhs_jax.thermo.isotherm import Point, flattest_point, has_loop, isotherm_of
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.ranges import warn_outside
 from bhs_jax.thermo.state import PerState, State
@@ -152,7 +152,9 @@ def _boiling_point(model: Model, pressure: Scalar, x: Fractions) -> tuple[Scalar
 
     def search(model: Model, pressure: Scalar, *more: Array) -> Array:
         start = 0 * jnp.log(pressure) - 1 / _USUAL_BOILING
-        best = nearer(*enclose(lambda at: (excess(at, model, pressure, *more), ()), start, 0.4, ()))
+        best = nearer(
+            *bracket_root(lambda at: (excess(at, model, pressure, *more), ()), start, 0.4, ())
+        )
         return jnp.where(jnp.abs(best.value) < 1e3 * root_tolerance(x), best.point, jnp.nan)[None]
 
     critical = loop_closure(jax.lax.stop_gradient(model), jnp.ones_like(x))[0]
@@ -224,7 +226,7 @@ def _coexistence_tangent(primals: Any, tangents: Any) -> tuple[Coexistence, Coex
     change, *direct = (jnp.zeros_like(found.pressure) if c is None else c for c in changes)
     models = (model, model if vapor_model is None else vapor_model)
     densities = (
-        (change - own) / (kt * properties.z_and_stiffness(phase, kt, rho, x)[1])
+        (change - own) / (kt * properties.z_and_dp_drho(phase, kt, rho, x)[1])
         for phase, rho, own in zip(models, found[1:], direct, strict=True)
     )
     return found, Coexistence(change, *densities)
@@ -248,8 +250,8 @@ def common_tangent(
     volume = properties.mean_volume(model, kt, x)
     isotherm = isotherm_of(model, kt, x, volume)
     other = None if vapor_model is None else isotherm_of(vapor_model, kt, x, volume)
-    softest = softest_point(isotherm, kt)
-    divide = jnp.where(has_loop(softest), softest.eta, jnp.nan)
+    flattest = flattest_point(isotherm, kt)
+    divide = jnp.where(has_loop(flattest), flattest.eta, jnp.nan)
     eps, least = jnp.finfo(kt.dtype).eps, jnp.finfo(kt.dtype).tiny ** 0.9
 
     def both(liquid: Scalar, vapor: Scalar) -> tuple[Point, Point]:
@@ -265,41 +267,41 @@ def common_tangent(
         gibbs_gap = liquid.helmholtz + liquid.z - vapor.helmholtz - vapor.z
         gibbs_gap += jnp.log(liquid.eta / vapor.eta)
         # Newton's steps in ln η
-        liquid_step = (vapor.eta * gibbs_gap - pressure_gap) / (gap * liquid.stiffness)
+        liquid_step = (vapor.eta * gibbs_gap - pressure_gap) / (gap * liquid.dp_drho)
         # Without the second-order term, a liquid far from its place would crowd the vapor.
-        gibbs_gap -= liquid.stiffness * liquid_step**2 / 2
-        vapor_step = (liquid.eta * gibbs_gap - pressure_gap) / (gap * vapor.stiffness)
+        gibbs_gap -= liquid.dp_drho * liquid_step**2 / 2
+        vapor_step = (liquid.eta * gibbs_gap - pressure_gap) / (gap * vapor.dp_drho)
 
         # Steps are judged against the gap, so two phases that merge never pass as converged.
         width = gap / liquid.eta
-        noise = 16 * eps * (1 + jnp.abs(liquid.helmholtz)) / (width * vapor.stiffness)
+        noise = 16 * eps * (1 + jnp.abs(liquid.helmholtz)) / (width * vapor.dp_drho)
         tolerance = jnp.clip(noise, eps**0.5 * width, 0.05 * width)
-        stable = (liquid.stiffness > 0) & (vapor.stiffness > 0) & (vapor.z > 0)
+        stable = (liquid.dp_drho > 0) & (vapor.dp_drho > 0) & (vapor.z > 0)
         no_vapor = (vapor.eta <= least) & (vapor_step < -tolerance)
         converged = stable & (jnp.abs(liquid_step) < tolerance)
         converged &= no_vapor | (jnp.abs(vapor_step) < tolerance)
-        pressure = jnp.where(no_vapor, 0, vapor.eta * (vapor.z + vapor.stiffness * vapor_step))
+        pressure = jnp.where(no_vapor, 0, vapor.eta * (vapor.z + vapor.dp_drho * vapor_step))
 
         # An unstable phase moves away from the loop. A liquid that is undefined, or that has
         # run into a spurious loop at higher density, moves back.
-        overshot = jnp.isnan(liquid.stiffness) | (liquid.eta > search.stable_liquid)
+        overshot = jnp.isnan(liquid.dp_drho) | (liquid.eta > search.stable_liquid)
         inward = (divide - liquid.eta) / 2
         outward = jnp.minimum(gap / 2, 0.25 * liquid.eta * (1 - liquid.eta))
         liquid_move = jnp.where(
-            liquid.stiffness > 0,
+            liquid.dp_drho > 0,
             jnp.where(stable, jnp.clip(liquid.eta * liquid_step, inward, outward), 0),
             jnp.where(overshot, inward / 4, outward / 2),
         )
         vapor_move = jnp.where(
             stable,
             jnp.maximum(vapor_step, -gap / vapor.eta),
-            jnp.where((vapor.stiffness > 0) & (vapor.z > 0), 0, -width),
+            jnp.where((vapor.dp_drho > 0) & (vapor.z > 0), 0, -width),
         )
         return _Search(
             search.steps + 1,
             liquid.eta + liquid_move,
             jnp.clip(vapor.eta * jnp.exp(vapor_move), least, (vapor.eta + divide) / 2),
-            jnp.where(liquid.stiffness > 0, liquid.eta, search.stable_liquid),
+            jnp.where(liquid.dp_drho > 0, liquid.eta, search.stable_liquid),
             jnp.where(converged, pressure, jnp.nan),
         )
 
@@ -307,7 +309,7 @@ def common_tangent(
     end = jax.lax.while_loop(
         lambda search: jnp.isnan(search.pressure) & (search.steps < _MOST_STEPS) & (divide > 0),
         step,
-        _Search(jnp.int32(0), *_first_guess(softest), unknown, unknown),
+        _Search(jnp.int32(0), *_first_guess(flattest), unknown, unknown),
     )
     per_volume = jnp.where(end.pressure >= 0, 1 / volume, jnp.nan)
     return Coexistence(
@@ -315,11 +317,11 @@ def common_tangent(
     )
 
 
-def _first_guess(softest: Point) -> tuple[Scalar, Scalar]:
+def _first_guess(flattest: Point) -> tuple[Scalar, Scalar]:
     """η of liquid and vapor: those of a cubic isotherm if the loop is shallow, and bounded."""
-    cold = (softest.z < -1) | (softest.z > 1)
-    depth = jnp.where(cold, jnp.maximum(-softest.stiffness, 10), -softest.stiffness)
+    cold = (flattest.z < -1) | (flattest.z > 1)
+    depth = jnp.where(cold, jnp.maximum(-flattest.dp_drho, 10), -flattest.dp_drho)
     spread = jnp.sqrt(3 * depth / (1 + depth))
-    u = softest.eta / (1 - softest.eta) * jnp.exp(spread)
+    u = flattest.eta / (1 - flattest.eta) * jnp.exp(spread)
     u = jnp.where(cold, jnp.maximum(u, 0.8), u)
-    return u / (1 + u), softest.eta * jnp.exp(-jnp.minimum(spread * (1 + depth), 20))
+    return u / (1 + u), flattest.eta * jnp.exp(-jnp.minimum(spread * (1 + depth), 20))

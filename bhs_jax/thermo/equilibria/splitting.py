@@ -1,140 +1,185 @@
 """The search for the phases of least Gibbs energy at a given temperature and pressure.
 
-The stability test proposes a phase, a split that starts from it lowers the energy, and that split
-is tested in turn. If it is unstable although no other pair does better, there are three phases.
+The stability test proposes a trial phase. It joins the phases so far, or takes the place of some,
+and the Gibbs energy is minimized. The result is tested in turn, until it is stable.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Scalar
 
-from bhs_jax._numerics.linear import solve_in_order
 from bhs_jax._numerics.roots import bisect, select
-from bhs_jax._numerics.searches import Slope, descend
+from bhs_jax.models.base import Fractions, PerComponent
 from bhs_jax.thermo import properties
 from bhs_jax.thermo.branches import find_density
-from bhs_jax.thermo.equilibria.phases import Feed, Phase, phase_near
-from bhs_jax.thermo.equilibria.stability import lowest_rival, phase_of_feed, resolution
-from bhs_jax.thermo.isotherm import has_loop, isotherm_of, softest_point
+from bhs_jax.thermo.equilibria.gibbs import Partition, least_gibbs
+from bhs_jax.thermo.equilibria.phases import Feed, Phase
+from bhs_jax.thermo.equilibria.stability import Trial, resolution, stability_test
+from bhs_jax.thermo.equilibria.status import Status, first_of
+from bhs_jax.thermo.isotherm import flattest_point, has_loop, isotherm_of
 
-_MOST_ROUNDS, _MOST_STEPS = 6, 120
-_LONGEST_MOVE = 2.0  # in the logarithm of a component's ratio between the phases
-_NEAR = 0.05  # kT; a rival this near the plane tells on which side of a boundary one phase is
-_HOT = 0.5  # the least stiffness of an isotherm on which nothing is called a liquid
-
-
-class Pair(NamedTuple):
-    first: Phase
-    second: Phase
-    odds: Scalar  # ln of the molecules in the second over those in the first
-    misfit: Scalar
+MOST_PHASES = 3
+_MOST_ROUNDS, _BISECTIONS = 8, 18
+_NEAR = 0.05  # kT; a trial phase this near the plane tells on which side of a boundary one phase is
+_HOT = 0.5  # the least dP/dρ over kT of an isotherm on which nothing is called a liquid
+_LITTLE = -3.0  # the log odds, at most, with which a little of the trial phase takes a component
+_TIED = 1e3  # resolutions; where one phase takes over from another, neither split is lower
 
 
-class Outcome(NamedTuple):
-    """One phase stands in both places. Three phases, or none found, leave only `n_phases`."""
+class _Attempt(NamedTuple):
+    """The old phases that the trial phase joins: one, named twice, or two."""
 
-    n_phases: Array
-    liquid: Phase
-    vapor: Phase
-    odds: Scalar  # of the vapor; ±1 for a lone vapor or liquid
-    two_liquids: Array
+    first: int
+    second: int
+    little: bool = (
+        False  # where Rachford and Rice's amount overshoots, a little is sure to be lower
+    )
 
 
-def equilibrium(feed: Feed, liquids: bool = False) -> Outcome:
+_ATTEMPTS = (
+    *(_Attempt(0, 1), _Attempt(0, 0), _Attempt(1, 1)),
+    *(_Attempt(0, 2), _Attempt(1, 2), _Attempt(2, 2)),
+    *(_Attempt(0, 0, little=True), _Attempt(0, 1, little=True)),
+)
+
+
+class Equilibrium(NamedTuple):
+    status: Array
+    partition: Partition  # the most closely packed phase first
+    all_liquid: Array
+
+
+class _Search(NamedTuple):
+    rounds: Array
+    partition: Partition
+    gibbs: Scalar
+    untested: Array
+    trial: Trial
+
+
+class _Attempts(NamedTuple):
+    pending: Array
+    partition: Partition
+    gibbs: Scalar
+    lowered: Array
+
+
+def room_for(components: int) -> int:
+    """How many phases a search has room for. By the phase rule a binary needs only two."""
+    return min(max(components, 2), MOST_PHASES)
+
+
+def equilibrium(feed: Feed, liquids: bool = False) -> Equilibrium:
     """With `liquids`, no vapor is looked for."""
     model, t, p, z = feed
-    whole = phase_of_feed(feed, find_density(model, t, p, z, "liquid" if liquids else "stable"))
+    whole = feed.as_phase(find_density(model, t, p, z, "liquid" if liquids else "stable"))
+    test, room, zero = stability_test(feed, liquids), room_for(len(z)), 0 * whole.eta
 
-    def improve(search: tuple[Any, ...]) -> tuple[Any, ...]:
-        rounds, count, gibbs, pair, *_ = search
-        height, rival = lowest_rival(feed, pair.first, whole.eta > 0, liquids)
-        gibbs, pair, lowered = _lower_pair(feed, whole, pair, gibbs, rival, height < 0, count == 1)
-        failed = jnp.where(count == 1, 0, 3)
-        count = jnp.where(lowered, 2, jnp.where(height < 0, failed, count))
-        return rounds + 1, count, gibbs, pair, lowered, height, rival.eta
+    def improve(search: _Search) -> _Search:
+        trial = test(search.partition.phases, whole.eta > 0)
+        _, partition, gibbs, lowered = _with_trial_phase(feed, whole, search, trial)
+        return _Search(search.rounds + 1, partition, gibbs, lowered, trial)
 
-    zero = 0 * whole.eta
-    start = jnp.int32(0), jnp.int32(1), zero, Pair(whole, whole, zero, zero), zero == 0, zero, zero
-    _, count, _, pair, untested, height, rival = jax.lax.while_loop(
-        lambda search: search[4] & (search[0] < _MOST_ROUNDS), improve, start
+    alone = Partition(jnp.int32(1), whole.repeated(room), jnp.eye(room, dtype=z.dtype)[0], zero)
+    search = jax.lax.while_loop(
+        lambda search: search.untested & (search.rounds < _MOST_ROUNDS),
+        improve,
+        _Search(jnp.int32(0), alone, zero, zero == 0, Trial(zero, whole)),
     )
-    ordered = (pair.first, pair.second, pair.odds), (pair.second, pair.first, -pair.odds)
-    liquid, vapor, odds = select(pair.first.eta >= pair.second.eta, *ordered)
-
-    x = feed.normalized(vapor.ln_k)[1]
-    softest = softest_point(isotherm_of(model, t, x, properties.mean_volume(model, t, x)), t + zero)
-    dense, loop = vapor.eta > softest.eta, has_loop(softest)
-    unlooped = jnp.where(height < _NEAR, vapor.eta > rival, dense & (softest.stiffness < _HOT))
-    odds = jnp.where(count == 1, jnp.where(jnp.where(loop, dense, unlooped), -1, 1), odds)
-    count = jnp.where(untested | jnp.isnan(zero), 0, count)
-    return Outcome(count, liquid, vapor, odds, (count == 2) & loop & dense)
-
-
-def _lower_pair(
-    feed: Feed, whole: Phase, old: Pair, gibbs: Scalar, rival: Phase, going: Array, alone: Array
-) -> tuple[Scalar, Pair, Array]:
-    """The rival with either of the old phases, if that is lower; and whether it is."""
-
-    def attempt(search: tuple[Any, ...]) -> tuple[Any, ...]:
-        number, lowest, best, lowered = search
-        kept = select(number == 0, old.first, old.second)
-        ln_k = kept.potentials - rival.potentials
-        ratios = ln_k + _rachford_rice(feed.z, ln_k)
-        # Where that overshoots, a little of the rival itself is sure to be lower than the feed.
-        little = rival.ln_k - jnp.max(jnp.where(feed.z > 0, rival.ln_k, 0)) - 3
-        ratios = jnp.where(alone & (number > 0), little, ratios)
-        start = old._replace(first=kept, second=rival)
-        end = descend(_gibbs(feed, whole), ratios, start, going, _MOST_STEPS)
-        first, second, _, misfit = end.found
-        apart = jnp.max(jnp.abs(first.ln_k - second.ln_k) * (feed.z > 0))
-        apart += jnp.abs(first.eta / second.eta - 1)
-        good = (misfit < 10 * resolution(gibbs)) & (apart > resolution(gibbs) ** 0.4)
-        good &= end.value < lowest + jnp.where(alone, end.noise, -end.noise)
-        return number + 1, *select(good, (end.value, end.found), (lowest, best)), lowered | good
-
-    return jax.lax.while_loop(
-        lambda search: going & (search[0] < 2) & ~(alone & search[3]),
-        attempt,
-        (jnp.int32(0), gibbs, old, going & False),
-    )[1:]
+    partition = by_packing(search.partition)
+    tie = jnp.where(partition.count > 1, _TIED * resolution(z), 0)
+    unstable = search.untested | (search.trial.distance < -jnp.minimum(tie, resolution(z) ** 0.5))
+    crowded = (partition.count == MOST_PHASES) & (jnp.sum(z > 0) > MOST_PHASES)
+    status = first_of(
+        (jnp.isnan(zero), Status.NO_FLUID),
+        (unstable & crowded, Status.FOUR_PHASES),
+        (unstable, Status.NOT_CONVERGED),
+    )
+    return Equilibrium(status, partition, _all_liquid(feed, partition, search.trial))
 
 
-def _rachford_rice(z: Array, ln_k: Array) -> Scalar:
-    """The odds of the phase with these ratios to the other."""
-    limit = -0.6 * jnp.log(jnp.finfo(z.dtype).eps)
-    k = jnp.exp(jnp.clip(ln_k, -3 * limit, 3 * limit))
-    end = jnp.full_like(k[0], limit)
-    return bisect(lambda odds: jnp.sum(z * (1 - k) / (1 + k * jnp.exp(odds))), -end, end, steps=18)
+def by_packing(partition: Partition) -> Partition:
+    places = jnp.arange(len(partition.amounts))
+    eta = jnp.where(places < partition.count, partition.phases.eta, -1)
+    ahead = (eta[None] > eta[:, None]) | (
+        (eta[None] == eta[:, None]) & (places[None] < places[:, None])
+    )
+    order = jnp.argmax(jnp.sum(ahead, axis=1)[None] == places[:, None], axis=1)
+    return partition._replace(phases=partition.phases.pick(order), amounts=partition.amounts[order])
 
 
-def _gibbs(feed: Feed, whole: Phase) -> Any:
-    """As a function of ln(amount in the second phase / amount in the first) of each component."""
-    z, eps = feed.z, jnp.finfo(feed.z.dtype).eps
+def _all_liquid(feed: Feed, partition: Partition, nearest: Trial) -> Array:
+    """Whether the least packed phase is a liquid."""
+    model, t, phase = feed.model, feed.temperature, partition.phases.pick(partition.count - 1)
+    x = feed.normalized(phase.ln_k)[1]
+    isotherm = isotherm_of(model, t, x, properties.mean_volume(model, t, x))
+    flattest = flattest_point(isotherm, t + 0 * phase.eta)
+    dense = phase.eta > flattest.eta
+    supercritical = jnp.where(
+        nearest.distance < _NEAR, phase.eta > nearest.phase.eta, dense & (flattest.dp_drho < _HOT)
+    )
+    return jnp.where(has_loop(flattest), dense, supercritical & (partition.count == 1))
 
-    def evaluate(ratios: Array, last: Pair) -> Slope:
-        tail = jnp.log1p(jnp.exp(-jnp.abs(ratios)))
-        ln_shares = jnp.minimum(jnp.stack([-ratios, ratios]), 0) - tail[None]
-        guesses = ln_shares, jnp.stack([last.first.eta, last.second.eta])
-        phases, _, responses = jax.lax.map(lambda own: phase_near(feed, *own), guesses)
-        first, second = (Phase(*(field[k] for field in phases)) for k in range(2))
-        shares = jnp.exp(ln_shares)
-        amounts, mobile = jnp.sum(shares * z[None], axis=1), z * shares[0] * shares[1]
-        gaps = second.ln_activity - first.ln_activity
-        coupling = jnp.sum((responses - 1) / amounts[:, None, None], axis=0) * mobile[None]
-        move = solve_in_order(jnp.eye(len(z), dtype=z.dtype) + coupling, -gaps, 16 * eps)
-        size = jnp.sqrt(jnp.sum(mobile * move**2) / (amounts[0] * amounts[1]))
-        scales = 1 + jnp.abs(first.potentials) + jnp.abs(second.potentials)
-        misfit = jnp.max(jnp.abs(gaps) / scales)
-        settled = (misfit < 16 * eps) | ((misfit < eps**0.85) & (size < eps**0.5))
-        return Slope(
-            ratios,
-            jnp.sum(z[None] * shares * (phases.ln_activity - whole.potentials[None])),
-            16 * eps * jnp.sum(z * scales),
-            move / jnp.maximum(size / _LONGEST_MOVE, 1),
-            settled | (jnp.min(amounts) < jnp.min(jnp.where(z > 0, z, 1)) * eps),
-            Pair(first, second, jnp.log(amounts[1] / amounts[0]), misfit),
+
+def _with_trial_phase(feed: Feed, whole: Phase, search: _Search, trial: Trial) -> _Attempts:
+    """The first of the attempts that lowers the Gibbs energy, if any does."""
+    old, room = search.partition, len(search.partition.amounts)
+    table = np.array([each for each in _ATTEMPTS if room > 2 or each.first == each.second < 2])
+    first, second, little = (jnp.asarray(column, jnp.int32) for column in table.T)
+
+    def attempt(attempts: _Attempts) -> _Attempts:
+        k = jnp.argmax(attempts.pending)
+        odds, start = _start(feed.z, old, trial.phase, first[k], second[k], little[k] > 0)
+        end = least_gibbs(feed, whole, odds, start, jnp.any(attempts.pending))
+        # Just inside a boundary the gain is below rounding error, but the test has vouched for it.
+        allowance = jnp.where(start.count > old.count, end.noise, -end.noise)
+        lowered = _is_split(end.details, feed.z) & (end.value < search.gibbs + allowance)
+        pending = attempts.pending & (jnp.arange(len(table)) != k) & ~lowered
+        return _Attempts(
+            pending, *select(lowered, (end.details, end.value), (old, search.gibbs)), lowered
         )
 
-    return evaluate
+    possible = (second < old.count) & ((little == 0) | (second == old.count - 1))
+    start = _Attempts(possible & (trial.distance < 0), old, search.gibbs, jnp.array(False))
+    return jax.lax.while_loop(lambda attempts: jnp.any(attempts.pending), attempt, start)
+
+
+def _start(
+    z: Fractions, old: Partition, trial: Phase, first: Array, second: Array, little: Array
+) -> tuple[Array, Partition]:
+    """The log odds and the phases, if the trial phase joins these and all behave ideally."""
+    one, other, both = old.phases.pick(first), old.phases.pick(second), first != second
+    ln_one, ln_other = (
+        jnp.log(old.amounts[k] / (old.amounts[first] + old.amounts[second])) - phase.potentials
+        for k, phase in ((first, one), (second, other))
+    )
+    ln_k = -jnp.logaddexp(ln_one, ln_other) - trial.potentials  # against the two as one
+    some = trial.ln_k - jnp.max(jnp.where(z > 0, trial.ln_k, 0)) + _LITTLE
+    joining = jnp.where(little, some, ln_k + _rachford_rice(z, ln_k))
+    room = len(old.amounts)
+    odds = jnp.stack([jnp.where(both, ln_other - ln_one, joining), joining][: room - 1])
+    phases = trial.repeated(room).put(0, one).put(1, select(both, other, trial))
+    return odds, old._replace(count=2 + both.astype(jnp.int32), phases=phases)
+
+
+def _rachford_rice(z: Fractions, ln_k: PerComponent) -> Scalar:
+    """The log odds of the phase with these ratios to the other."""
+    limit = -0.6 * jnp.log(jnp.finfo(z.dtype).eps)
+    k, end = jnp.exp(jnp.clip(ln_k, -3 * limit, 3 * limit)), jnp.full_like(z[0], limit)
+    return bisect(
+        lambda odds: jnp.sum(z * (1 - k) / (1 + k * jnp.exp(odds))), -end, end, _BISECTIONS
+    )
+
+
+def _is_split(partition: Partition, z: Fractions) -> Array:
+    """Whether the fugacities are equal, and no two phases are the same."""
+    ln_k, eta = partition.phases.ln_k, partition.phases.eta
+    good = partition.mismatch < 10 * resolution(z)
+    for j in range(1, len(eta)):
+        for i in range(j):
+            apart = jnp.max(jnp.abs(ln_k[i] - ln_k[j]) * (z > 0)) + jnp.abs(eta[i] / eta[j] - 1)
+            good &= (j >= partition.count) | (apart > resolution(z) ** 0.4)
+    return good

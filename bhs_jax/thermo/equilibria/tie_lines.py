@@ -19,9 +19,9 @@ from bhs_jax.thermo import properties
 from bhs_jax.thermo.equilibria.envelope import boundary_point, lies_on, scales_of
 from bhs_jax.thermo.equilibria.flash_equations import flash_kernel
 from bhs_jax.thermo.equilibria.phases import Feed
-from bhs_jax.thermo.equilibria.stability import lowest_rival, phase_of_feed
+from bhs_jax.thermo.equilibria.stability import lowest_trial
 from bhs_jax.thermo.equilibria.tracer import Point, Tracer, Vector
-from bhs_jax.thermo.isotherm import has_loop, isotherm_of, softest_point
+from bhs_jax.thermo.isotherm import flattest_point, has_loop, isotherm_of
 
 _PURE = 1e-10  # a smaller mole fraction in both phases counts as none
 _UNSTABLE = -1e-7  # kT, well beyond the error of a traced point
@@ -44,7 +44,7 @@ class TieLines(NamedTuple):
 def _rival(model: Model, t: Scalar, p: Scalar, ln_densities: Array) -> tuple[Scalar, Array]:
     density = jnp.sum(jnp.exp(ln_densities))
     feed = Feed(model, t, p, jnp.exp(ln_densities) / density)
-    height, rival = lowest_rival(feed, phase_of_feed(feed, density), t > 0)
+    height, rival = lowest_trial(feed, density, t > 0)
     return height, ln_densities + rival.ln_k + jnp.log(rival.density / density)
 
 
@@ -52,8 +52,8 @@ def _packing(model: Model, t: Scalar, densities: Array) -> tuple[Scalar, Array]:
     """η, and whether the phase is on the liquid's side of a loop."""
     x = densities / jnp.sum(densities)
     volume = properties.mean_volume(model, t, x)
-    softest, eta = softest_point(isotherm_of(model, t, x, volume), t), volume * jnp.sum(densities)
-    return eta, has_loop(softest) & (eta > softest.eta)
+    flattest, eta = flattest_point(isotherm_of(model, t, x, volume), t), volume * jnp.sum(densities)
+    return eta, has_loop(flattest) & (eta > flattest.eta)
 
 
 class _Survey:
@@ -77,7 +77,8 @@ class _Survey:
         levels, first = np.meshgrid(np.exp(np.linspace(low, high, _LEVELS + 2)[1:-1]), _FEEDS)
         scalars = [levels.ravel(), np.full(levels.size, self.value)][:: -1 if self.free else 1]
         z = np.c_[first.ravel(), 1 - first.ravel()]
-        count, _, _, _, *phases = map_states(flash_kernel("temperature"), self.model, scalars, z)
+        split = map_states(flash_kernel(), self.model, scalars, z)
+        count, phases = split.n_phases, (split.liquid, split.vapor)
         columns = [*scalars, *(np.asarray(density)[:, None] * x for density, x in phases)]
         yield from np.log(np.maximum(np.column_stack(columns), 1e-300))[np.asarray(count) == 2]
 

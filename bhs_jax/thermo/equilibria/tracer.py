@@ -14,7 +14,7 @@ from jaxtyping import Array, Scalar
 
 from bhs_jax._compile.batching import map_states
 from bhs_jax._compile.structure import Prepared
-from bhs_jax._numerics.linear import with_slopes
+from bhs_jax._numerics.linear import with_jacobian
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import properties
 
@@ -42,7 +42,7 @@ def _phase(model: Model, ln_t: Scalar, ln_p: Scalar, ln_densities: Array) -> Any
         )
         return jnp.append(mu + point[2:], z - jnp.exp(point[1] - point[0] - ln_rho))
 
-    return with_slopes(values, jnp.hstack([ln_t, ln_p, ln_densities]))
+    return with_jacobian(values, jnp.hstack([ln_t, ln_p, ln_densities]))
 
 
 class Tracer:
