@@ -80,8 +80,11 @@ from .studies.diagrams import PhaseEnvelope as PhaseEnvelope
 from .studies.diagrams import binary_diagram as binary_diagram
 from .studies.diagrams import phase_envelope as phase_envelope
 from .studies.fluid_fit import fit_fluid as fit_fluid
+from .studies.ternary import TernaryDiagram as TernaryDiagram
+from .studies.ternary import ternary_diagram as ternary_diagram
 from .thermo.backend import Backend as Backend
 from .thermo.backend import which_backend as which_backend
+from .thermo.equilibria.azeotropes import azeotrope as azeotrope
 from .thermo.equilibria.bubble_dew import PhaseEquilibrium as PhaseEquilibrium
 from .thermo.equilibria.bubble_dew import bubble_point as bubble_point
 from .thermo.equilibria.bubble_dew import dew_point as dew_point
@@ -90,6 +93,7 @@ from .thermo.equilibria.excess import ExcessProperties as ExcessProperties
 from .thermo.equilibria.excess import excess_properties as excess_properties
 from .thermo.equilibria.flash import Split as Split
 from .thermo.equilibria.flash import flash as flash
+from .thermo.equilibria.henry import henry_constant as henry_constant
 from .thermo.equilibria.saturation import Saturation as Saturation
 from .thermo.equilibria.saturation import saturation as saturation
 from .thermo.equilibria.vaporization import diameter_from_vaporization as diameter_from_vaporization

@@ -8,7 +8,7 @@ from bhs_jax.cli import options, values
 from bhs_jax.cli.display import UNITS, Display
 from bhs_jax.cli.model_options import FluidOptions
 from bhs_jax.cli.options import option
-from bhs_jax.report.terminal import print_json, printable
+from bhs_jax.report.terminal import note, print_json, printable
 
 _PRINTED_ROWS = 24
 _LANDMARKS = (
@@ -34,8 +34,9 @@ def diagram(
     overwrite: bool = options.OVERWRITE,
     json: bool = options.JSON,
 ) -> None:
-    """Trace and draw a p-x-y or T-x-y diagram, or a phase envelope.
+    """Trace and draw a p-x-y, T-x-y or ternary diagram, or a phase envelope.
 
+    A ternary diagram takes both --temperature and --pressure.
     It prints some of the points, and any azeotropes, critical points and three-phase lines.
     --out and --json have every point.
 
@@ -43,13 +44,20 @@ def diagram(
     Examples:
       bhs diagram --fluid ethanol,water --pressure '1 atm' --plot txy.png
       bhs diagram --fluid water,hexane --temperature '80 °C' --out pxy.csv --units si
+      bhs diagram --fluid water,ethanol,toluene --temperature 300 --pressure '1 atm' --plot 3.png
       bhs diagram --fluid methane,butane --set k_ij=0.02 --z 0.7,0.3 --plot envelope.png
     """
     from bhs_jax.studies.diagrams import binary_diagram, phase_envelope
+    from bhs_jax.studies.ternary import ternary_diagram
 
-    if sum(map(bool, (temperature, pressure, z))) != 1:
-        raise ValueError("give exactly one of --temperature, --pressure and --z")
-    spec, level = model.spec(), "temperature" if pressure else "pressure"
+    if bool(z) == bool(temperature or pressure):
+        raise ValueError(
+            "give exactly one of --temperature, --pressure and --z; or for a ternary the first two"
+        )
+    ternary = bool(temperature and pressure)
+    if ternary and limits:
+        raise ValueError("a ternary diagram has no --limits")
+    spec, level = model.spec(), "" if ternary else "temperature" if pressure else "pressure"
     typed = {
         k: [v]
         for k, v in (("temperature", temperature), ("pressure", pressure), (level, limits))
@@ -64,12 +72,17 @@ def diagram(
     if any(len(numbers) > 1 for numbers in given.values()):
         raise ValueError("a diagram is at one temperature or one pressure")
     ends: Any = limits and tuple(values.numbers("--limits", limits, level))
-    found: Any = (
-        phase_envelope(spec.build(), values.numbers("--z", z), limits=ends)
-        if z
-        else binary_diagram(spec.build(), **{k: v[0] for k, v in given.items()}, limits=ends)
-    )
+    state = {name: numbers[0] for name, numbers in given.items()}
+    found: Any
+    if z:
+        found = phase_envelope(spec.build(), values.numbers("--z", z), limits=ends)
+    elif ternary:
+        found = ternary_diagram(spec.build(), **state)
+    else:
+        found = binary_diagram(spec.build(), **state, limits=ends)
     found, table = dataclasses.replace(found, _units=display.printed, _guess=""), found.table()
+    for text in found._notes():
+        note(text)
     if plot:
         found.plot(plot, overwrite=overwrite)
     if out:
@@ -89,6 +102,8 @@ def diagram(
 
 
 def _stored(landmark: Any, display: Display, level: str, of_envelope: bool) -> Any:
+    if hasattr(landmark, "tolist"):  # a ternary's mole fractions
+        return landmark.tolist()
     if not isinstance(landmark, tuple):
         return landmark and [_stored(each, display, level, of_envelope) for each in landmark]
     first, *rest = landmark

@@ -17,6 +17,8 @@ class _Conditions:
     enthalpy: Texts = option("VALUES", "In place of the temperature, as in '-20 kJ/mol'.")
     entropy: Texts = option("VALUES", "Or this, as in '-80 J/(mol K)'.")
     pressure: Texts = option("VALUES", "As in '1,2 bar'.")
+    density: Texts = option("VALUES", "Of the whole feed, in place of the pressure: '2 mol/L'.")
+    vapor_fraction: Texts = option("VALUES", "In place of the temperature or the pressure.")
 
 
 def flash(
@@ -34,13 +36,14 @@ def flash(
 ) -> None:
     """Find the phases of a feed, at every combination of the values.
 
-    x is the more closely packed phase, and y the other. A state with three phases, or with none
-    found, is flagged in the column `phases`; if every state is, the command fails.
+    x is the most closely packed phase, y the least, and the columns `middle` are of a third. A
+    state with four phases, or none found, is flagged in `phases`; if all are, the command fails.
 
     \b
     Examples:
       bhs flash --fluid water,ethanol --z 0.6,0.4 --temperature 350:360:6 --pressure '1 atm'
       bhs flash --fluid propane --enthalpy '-10 kJ/mol' --pressure '2 bar'
+      bhs flash --fluid water,hexane --z 0.5,0.5 --vapor-fraction 0,0.5,1 --pressure '1 atm'
       bhs flash model.toml --z 0.7,0.3 --temperature 300 --pressure '5 MPa' --plot flash.png
     """
     import numpy as np
@@ -50,7 +53,9 @@ def flash(
     from bhs_jax.studies.flash_table import SOLVED, flash_table
 
     spec, typed = model.spec(), vars(conditions)
-    display = Display.of(spec, units, {name: typed[name] for name in ("temperature", "pressure")})
+    display = Display.of(
+        spec, units, {name: typed[name] for name in ("temperature", "pressure", "density")}
+    )
     if plot and len(z or ()) > 1:
         raise ValueError("--plot draws the envelope of one feed: give --z once")
     fluid = spec.build()

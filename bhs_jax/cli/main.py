@@ -24,6 +24,7 @@ COMMANDS = (
     "shape",
     "saturation",
     "flash",
+    "activity",
     "diagram",
     "simulate",
     "virial",

@@ -121,7 +121,7 @@ def combinations(
     for name, own in texts.items():
         if own:
             quantity = {"eta": None, "enthalpy": "energy"}.get(name, dimension(name))
-            axes.append({name: np.array(numbers(f"--{name}", own, quantity))})
+            axes.append({name: np.array(numbers(f"--{name.replace('_', '-')}", own, quantity))})
     lengths = [len(next(iter(axis.values()))) for axis in axes]
     if math.prod(lengths) > _MOST_VALUES:
         raise ValueError(f"that is over {_MOST_VALUES:,} states; put them in a file")

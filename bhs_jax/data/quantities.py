@@ -21,11 +21,14 @@ BELOW_ONE = Range(lambda v: (v >= 0) & (v < 1), "in [0, 1)")
 FRACTION = Range(lambda v: (v >= 0) & (v <= 1), "a mole fraction, in [0, 1]")
 
 Family = enum.Enum(
-    "Family", ["STATE", "VIRIAL", "SATURATION", "BUBBLE", "DEW", "LIQUIDS", "MOLECULE", "OTHER"]
+    "Family", "STATE VIRIAL SATURATION BUBBLE DEW LIQUIDS AZEOTROPE ACTIVITY HENRY MOLECULE OTHER"
 )
-STATE, VIRIAL, SATURATION, BUBBLE, DEW, LIQUIDS, MOLECULE, OTHER = Family
-EQUILIBRIA = (SATURATION, BUBBLE, DEW, LIQUIDS)
-CALCULATED = (STATE, VIRIAL, *EQUILIBRIA)
+STATE, VIRIAL, SATURATION, BUBBLE, DEW, LIQUIDS, AZEOTROPE, ACTIVITY, HENRY, MOLECULE, OTHER = (
+    Family
+)
+EQUILIBRIA = (SATURATION, BUBBLE, DEW, LIQUIDS, AZEOTROPE, HENRY)
+CALCULATED = (STATE, VIRIAL, ACTIVITY, *EQUILIBRIA)
+DILUTE = ("gamma_inf", "henry")  # of one component, at infinite dilution in the others
 FRACTIONS = ("x", "y", "xa", "xb")  # of a liquid or a feed, of a vapor, and of two liquids
 # How a header tells which of two liquids it is of, without case and punctuation.
 WHICH_LIQUID = {
@@ -105,12 +108,22 @@ QUANTITIES = {quantity.name: quantity for quantity in (
         "dewpressure pdew dewpointpressure"),
     Quantity("xa", LIQUIDS, "xa", "number", FRACTION, numbered="xa", pattern=r"xa_\d+"),
     Quantity("xb", LIQUIDS, "xb", "number", FRACTION, numbered="xb", pattern=r"xb_\d+"),
+    Quantity("azeotrope_pressure", AZEOTROPE, "pressure", "pressure", POSITIVE,
+        "azeotropepressure paz pazeo"),
+    Quantity("azeotrope_x", AZEOTROPE, "x", "number", FRACTION, "azeotropex xaz xazeo x1az"),
+    Quantity("gamma", ACTIVITY, "", "number", POSITIVE, numbered="gamma γ activitycoefficient",
+        pattern=r"gamma_\d+"),
+    Quantity("gamma_inf", ACTIVITY, "", "number", POSITIVE, numbered="gammainf γinf γ∞",
+        pattern=r"gamma_inf_\d+"),
+    Quantity("henry", HENRY, "", "pressure", POSITIVE, numbered="henry henryconstant kh",
+        pattern=r"henry_\d+"),
     Quantity("temperature", OTHER, "", "temperature", POSITIVE,
         "temperature temp t tstar kt kt/epsilon reducedtemperature tsat cthermotemp"),
     Quantity("x", OTHER, allowed=FRACTION, numbered="x molefraction molefractioncomponent",
         pattern=r"x_\d+"),
     Quantity("diameter_i", OTHER, "", "length", NOT_NEGATIVE, "diameteri"),
     Quantity("diameter_j", OTHER, "", "length", NOT_NEGATIVE, "diameterj"),
+    Quantity("middle_density", OTHER, "", "density"),  # of a flash's third phase
     Quantity("S2", OTHER, spellings="s2 orderparameter"),
     Quantity("molar_mass", OTHER, "", "molar mass", None, "molarmass mw molecularweight"),
     Quantity("weight", OTHER, spellings="weight"),

@@ -8,6 +8,7 @@ import numpy as np
 from bhs_jax._base import messages
 from bhs_jax.data.columns import columns_of
 from bhs_jax.data.quantities import (
+    ACTIVITY,
     CALCULATED,
     FITTABLE,
     FRACTIONS,
@@ -23,7 +24,9 @@ from bhs_jax.data.table import Table
 from bhs_jax.regression.observables import SIDE, Observable
 
 _PHASE_OF = {"liquid_density": "liquid", "vapor_density": "vapor"}
-_PLAIN_COLUMNS = dict.fromkeys(("vapor_pressure", "bubble_pressure", "dew_pressure"), "pressure")
+_PLAIN_COLUMNS = dict.fromkeys(
+    ("vapor_pressure", "bubble_pressure", "dew_pressure", "azeotrope_pressure"), "pressure"
+)
 _PLAIN_COLUMNS |= dict.fromkeys(_PHASE_OF, "density")
 _DENSITIES = ("density", "eta", "mass_density")
 
@@ -44,6 +47,8 @@ def observables(
         root, guide = root if fixed == "pressure" else "stable", ""
         if family is LIQUIDS:
             fixed, guide = "pressure", SIDE
+        elif family is ACTIVITY:
+            fixed = "pressure"
         elif (fixed, root) == ("pressure", "stable"):
             whole = (
                 n for n in names if n in _DENSITIES and n in table and not table._empty(n).any()
@@ -89,6 +94,9 @@ def _independent(table: Table, fractions: str) -> list[str]:
 def _infer(table: Table, given: str | None) -> tuple[list[str], str | None]:
     if liquids := [*_independent(table, "xa"), *_independent(table, "xb")]:
         return liquids, given
+    if "azeotrope_x" in table:
+        at_pressure = "pressure" in table or "azeotrope_pressure" in table
+        return ["azeotrope_x", *["azeotrope_pressure"] * at_pressure], given
     vapor = _independent(table, "y")
     if "bubble_pressure" in table:
         return ["bubble_pressure", *vapor], given
@@ -113,7 +121,10 @@ def _infer(table: Table, given: str | None) -> tuple[list[str], str | None]:
     if rest := [
         name
         for name in measured_columns(table)
-        if not meaning(name).total and meaning(name).name != "y"
+        if not meaning(name).total
+        and meaning(name).name != "y"
+        # Beside a measured vapor, activity coefficients are derived from it.
+        and not (vapor and meaning(name).family is ACTIVITY)
     ]:
         return rest, given
     if "mass_density" in table and "pressure" in table:

@@ -10,12 +10,27 @@ from jaxtyping import Array
 from bhs_jax._base import messages
 from bhs_jax._compile.batching import map_states
 from bhs_jax.data.columns import calculated
-from bhs_jax.data.quantities import BUBBLE, DEW, SATURATION, STATE, VIRIAL, Family, meaning, number
+from bhs_jax.data.quantities import (
+    ACTIVITY,
+    AZEOTROPE,
+    BUBBLE,
+    DEW,
+    DILUTE,
+    HENRY,
+    SATURATION,
+    STATE,
+    VIRIAL,
+    Family,
+    meaning,
+    number,
+)
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import properties, totals
 from bhs_jax.thermo.density import density_at_pressure
+from bhs_jax.thermo.equilibria.azeotropes import azeotrope
 from bhs_jax.thermo.equilibria.bubble_dew import bubble_point, dew_point
 from bhs_jax.thermo.equilibria.flash_equations import flash_kernel
+from bhs_jax.thermo.equilibria.henry import henry_constant
 from bhs_jax.thermo.equilibria.results import solved_state
 from bhs_jax.thermo.equilibria.saturation import saturation
 from bhs_jax.thermo.prepared import prepare
@@ -53,6 +68,12 @@ class Observable:
         if self.family is VIRIAL:
             series = virial_coefficients(model, max(map(number, self.quantities)), x, temperature)
             return jnp.stack([series[number(name) - 2] for name in self.quantities])
+        if self.family in (ACTIVITY, HENRY):
+            return jnp.stack([_of_solute(model, name, row, x) for name in self.quantities])
+        if self.family is AZEOTROPE:
+            point = azeotrope(model, temperature, strict=False)
+            values = {"azeotrope_pressure": point.pressure, "azeotrope_x": point.x[0]}
+            return jnp.stack([values[name] for name in self.quantities])
         if self.family is STATE:
             result: Any = self._state(model, row, x)
         elif self.family is SATURATION:
@@ -85,6 +106,19 @@ class Observable:
             name = "density"  # of a liquid or a vapor at a given pressure
         found = calculated(result, name, row)
         return found[messages.one_of("quantity of this model:", name, found)]
+
+
+def _of_solute(model: Model, name: str, row: dict[str, Array], x: Array) -> Array:
+    """An activity coefficient or Henry's constant."""
+    index, kind, temperature = number(name) - 1, meaning(name).name, row["temperature"]
+    if kind in DILUTE:
+        x = x.at[index].set(0) / (1 - x[index])
+    if kind == "henry":
+        return henry_constant(model, temperature, x, strict=False)[index]
+    liquid = State(
+        model, temperature=temperature, pressure=row["pressure"], x=x, phase="liquid", strict=False
+    )
+    return jnp.exp(liquid.ln_activity_coefficient()[index])
 
 
 def two_liquids(model: Model, temperature: Any, pressure: Any, side: Any, z: Any) -> Any:

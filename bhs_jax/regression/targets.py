@@ -30,7 +30,7 @@ from bhs_jax.thermo.density import PHASES
 Build = Callable[[Any, Any], Model]
 _USUAL_CONDITIONS = {
     **{family: {"temperature": 1.0} for family in (Family.STATE, Family.VIRIAL)},
-    Family.LIQUIDS: {"pressure": units.atmosphere},
+    **{family: {"pressure": units.atmosphere} for family in (Family.LIQUIDS, Family.ACTIVITY)},
 }
 
 
@@ -42,7 +42,8 @@ class Target:
         data: a `Table`, a mapping of columns, or a pandas or polars frame.
         quantity: the measured column, or several: any property of `bhs eval`, such as Z, mu_res_1
             or kappa_T; contact_value; B2, B3, ...; vapor_pressure, liquid_density, vapor_density,
-            heat_of_vaporization; bubble_pressure, y or dew_pressure; xa and xb of two liquids. By
+            heat_of_vaporization; bubble_pressure, y or dew_pressure; xa and xb of two liquids;
+            gamma_1, gamma_inf_1, henry_1 and so on; azeotrope_x and azeotrope_pressure. By
             default it is inferred from the columns.
         given: the column that fixes the state: "eta", "density" or "pressure".
         phase: the root to take at a given pressure, as for `State`. Unless it is "liquid" or
@@ -85,6 +86,9 @@ class Request:
         ]
         if family is Family.LIQUIDS:
             return np.column_stack([*columns, *side_and_feed(table, n_components)])
+        dilute = all(meaning(name).name in quantities.DILUTE for name in self.observable.quantities)
+        if family is Family.AZEOTROPE or (dilute and n_components == 2):  # which needs no x
+            return np.column_stack([*columns, np.full((len(rows), 2), 0.5)])
         x = mole_fractions(table, n_components, "y" if family is Family.DEW else "x")
         return np.column_stack([*columns, *([table._floats(guide)] if guide else []), x])
 
@@ -92,6 +96,8 @@ class Request:
         has = f"{self.name}: the model has {count} component{'s' * (count > 1)}"
         if self.observable.family is Family.SATURATION and count > 1:
             raise ValueError(f"{has}, but {self.observable.quantities[0]} is of a pure fluid")
+        if self.observable.family is Family.AZEOTROPE and count != 2:
+            raise ValueError(f"{has}, but {self.observable.quantities[0]} is of a binary mixture")
         for name in self.observable.quantities:
             if meaning(name).numbered is None or self.observable.family is Family.VIRIAL:
                 continue
@@ -115,13 +121,14 @@ class Measurements:
     def sizes(self) -> np.ndarray:
         """What a deviation is measured against where there is no error.
 
-        That is the value itself; but 1 for y, and for two liquids the lesser of x and 1 - x.
+        That is the value itself; but 1 for y and an azeotrope's x, and for two liquids the lesser
+        of x and 1 - x.
         """
         kinds = [meaning(name).name for name in self.request.observable.quantities]
         sizes = np.where(
             np.isin(kinds, ["xa", "xb"]), np.minimum(self.values, 1 - self.values), self.values
         )
-        return np.abs(np.where(np.equal(kinds, "y"), 1, sizes))
+        return np.abs(np.where(np.isin(kinds, ["y", "azeotrope_x"]), 1, sizes))
 
     def describe(self) -> str:
         """Such as 'runs.csv: density ± density_err at given pressure, 12 points'."""

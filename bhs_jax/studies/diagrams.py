@@ -1,11 +1,11 @@
 """Phase diagrams of mixtures, as results that can be listed and drawn."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bhs_jax._base import FilePath, Numbers, checks
+from bhs_jax._base import FilePath, Numbers, checks, messages
 from bhs_jax.data.shown_units import LAB, REDUCED, Units
 from bhs_jax.data.table import Table
 from bhs_jax.models.base import Model
@@ -13,10 +13,14 @@ from bhs_jax.plots import diagram_plot
 from bhs_jax.plots.figures import figure_file, literal
 from bhs_jax.thermo import conditions
 from bhs_jax.thermo.equilibria import results
-from bhs_jax.thermo.equilibria.envelope import packing_fractions, trace_envelope
+from bhs_jax.thermo.equilibria.envelope import trace_envelope
+from bhs_jax.thermo.equilibria.survey import packings
 from bhs_jax.thermo.equilibria.tie_lines import TieLines, tie_lines
 from bhs_jax.thermo.prepared import PreparedModel, prepare
 from bhs_jax.thermo.ranges import warn_outside
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -33,23 +37,30 @@ class _Diagram:
     def table(self) -> Table:
         """A row for each point, in the model's units."""
         fields = [f.name for f in dataclasses.fields(self) if not f.name.startswith("_")]
-        table = Table({name: getattr(self, name) for name in fields}, source=self._title())
+        table = Table(
+            {name: getattr(self, name) for name in fields},
+            source=self._title(),
+            notes=self._notes(),
+        )
         return table._of_components(self._names)
 
     def plot(self, path: FilePath | None = None, *, overwrite: bool = False) -> Any:
         """A matplotlib Figure, in K and bar for a real fluid. `path` is a PNG, PDF or SVG file."""
         with figure_file(path, overwrite, (6.4, 4.8)) as figure:
             self._draw(figure.subplots())
-            if self._guess:
-                figure.supxlabel(self._guess, fontsize=7, color="gray")
+            if footer := "\n".join(filter(None, [*self._notes(), self._guess])):
+                figure.supxlabel(footer, fontsize=7, color="gray")
         return figure
 
-    def _draw(self, axes: Any) -> None:
+    def _notes(self) -> list[str]:
+        return []
+
+    def _draw(self, axes: "Axes") -> None:
         self._draw_curves(axes)
         axes.set_title(literal(self._title()), fontsize=11)
         diagram_plot.legend_once(axes)
 
-    def _draw_curves(self, axes: Any) -> None:
+    def _draw_curves(self, axes: "Axes") -> None:
         raise NotImplementedError
 
     def _title(self) -> str:
@@ -60,7 +71,12 @@ class _Diagram:
 
     def __repr__(self) -> str:
         guess = [f"{self._guess}; Model.with_info(units=...) declares them."] * bool(self._guess)
-        lines = [f"{self._title()}: {len(self.curve)} points", *self._landmarks(), *guess]
+        lines = [
+            f"{self._title()}: {len(self.curve)} points",
+            *self._landmarks(),
+            *self._notes(),
+            *guess,
+        ]
         return "\n  ".join(lines)
 
 
@@ -77,12 +93,14 @@ class PhaseEnvelope(_Diagram):
         is_bubble: whether the given composition is the more closely packed phase.
         is_critical: whether the two phases are one.
         is_stable: false where another phase would have formed first.
+        two_liquids: whether both phases are liquids.
     """
 
     is_bubble: np.ndarray
     is_critical: np.ndarray
     is_stable: np.ndarray
     _z: np.ndarray
+    two_liquids: np.ndarray = None  # type: ignore[assignment]
 
     @property
     def critical_points(self) -> list[tuple[float, float]]:
@@ -103,11 +121,11 @@ class PhaseEnvelope(_Diagram):
         return float(self.temperature[index]), float(self.pressure[index])
 
     def _peak(self, values: np.ndarray) -> tuple[float, float] | None:
-        inside = (self.curve[:-2] == self.curve[2:]) & self.is_stable[1:-1]
+        inside = (self.curve[:-2] == self.curve[2:]) & (self.is_stable & ~self.two_liquids)[1:-1]
         peaks = np.flatnonzero(inside & (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
         return self._point(peaks[0] + 1) if len(peaks) else None
 
-    def _draw_curves(self, axes: Any) -> None:
+    def _draw_curves(self, axes: "Axes") -> None:
         diagram_plot.draw_envelope(axes, self, self._units)
 
     def _title(self) -> str:
@@ -171,7 +189,14 @@ class BinaryDiagram(_Diagram):
     def _level(self) -> str:
         return "pressure" if self._given == "temperature" else "temperature"
 
-    def _draw_curves(self, axes: Any) -> None:
+    def _notes(self) -> list[str]:
+        levels = (self._units.text(self._level, level) for level in self._lines.beyond)
+        return [
+            f"It also splits at {at}, into two liquids or dense fluids; give wider limits."
+            for at in levels
+        ]
+
+    def _draw_curves(self, axes: "Axes") -> None:
         diagram_plot.draw_tie_lines(axes, self._lines, self._level, self._units)
         axes.set_xlabel(diagram_plot.fraction_label(*self._names[:1]))
 
@@ -196,9 +221,10 @@ class BinaryDiagram(_Diagram):
 def phase_envelope(
     model: Model, z: Numbers | None = None, *, limits: tuple[float, float] | None = None
 ) -> PhaseEnvelope:
-    """The whole phase boundary of one composition, through its critical point. It needs no guess.
+    """The whole phase boundary of one composition, with its critical points. It needs no guess.
 
-    The points are chosen to draw well, so the result is not differentiable.
+    It has the boundaries of two liquids too. The points are chosen to draw well, so the result is
+    not differentiable.
 
     Args:
         model: a theory with attraction.
@@ -206,25 +232,31 @@ def phase_envelope(
         limits: the lowest and the highest pressure. By default they are about 0.005 and 50 times
             the critical pressures of the components.
     """
-    ready = _checked(model, "phase envelope", z)
+    ready = checked_model(model, "phase envelope", z)
     (given,) = conditions.checked_arrays(ready, z, "z")
     if given.ndim > 1:
         raise ValueError(f"z has shape {given.shape}, but an envelope is of one composition")
     checks.mole_fractions("z", given)
     given = np.asarray(given, float) / np.sum(given)
-    tracer, curves = trace_envelope(ready, given, _checked_limits(limits))
+    tracer, curves, untraced = trace_envelope(ready, given, _checked_limits(limits), whole=True)
+    if untraced:
+        place = " and ".join(
+            map(how_shown(ready)[0].text, ("temperature", "pressure"), untraced[0])
+        )
+        messages.warn(f"the envelope is incomplete: its boundary at {place} could not be traced")
     if not curves:
         raise ValueError(f"z = {given.tolist()} has no bubble or dew point within the limits")
     at = np.array([point.at for curve in curves for point in curve])
     critical = np.array([point.critical for curve in curves for point in curve])
     (t, p), (x, ln_density) = np.exp(at[:, :2]).T, tracer.fractions(at)
-    feed, other = packing_fractions(ready, tracer, at).T
+    eta, liquids = packings(tracer, at)
+    feed, other = eta.T
     bubble = np.where(critical, np.roll(feed > other, 1), feed > other)
     stable = results.solved_state(model, t, np.exp(ln_density[:, 0]), p, given, False).is_stable()
     x = np.where(bubble[:, None, None], x, x[:, ::-1]) * (given > 0)
     numbers = np.repeat(np.arange(len(curves)), list(map(len, curves)))
     flags = bubble, critical, np.asarray(stable) | critical
-    return PhaseEnvelope(t, p, x[:, 0], x[:, 1], numbers, *_shown(ready), *flags, given)
+    return PhaseEnvelope(t, p, x[:, 0], x[:, 1], numbers, *how_shown(ready), *flags, given, liquids)
 
 
 def binary_diagram(
@@ -244,20 +276,22 @@ def binary_diagram(
         temperature: kT. Give this or `pressure`.
         pressure: in energy per L³.
         limits: the range of the other of the two. By default it holds the vapor's curves, and
-            reaches a little beyond them for two liquids.
+            reaches a little beyond them for two liquids. A note tells of a gap that is farther off.
     """
     given, value = conditions.the_one_of(temperature=temperature, pressure=pressure)
-    ready = _checked(model, "phase diagram", value)
-    if ready.n_components != 2:
-        raise ValueError(
-            f"a binary diagram needs two components, and the model has {ready.n_components}"
-        )
+    ready = checked_model(model, "phase diagram", value)
+    results.require_components(ready, 2, "a binary diagram")
     value = float(checks.scalar(given, checks.positive(given, value)))
     if given == "temperature":
         warn_outside(ready.limits, value, np.ones(2))
     lines = tie_lines(ready, given, value, _checked_limits(limits))
+    if lines.untraced:
+        at = how_shown(ready)[0].text(
+            "pressure" if given == "temperature" else "temperature", lines.untraced[0]
+        )
+        messages.warn(f"the diagram is incomplete: a tie line at {at} could not be traced")
     if not lines.levels:
-        at = _shown(ready)[0].text(given, value)
+        at = how_shown(ready)[0].text(given, value)
         raise ValueError(
             f"at {given} {at} the mixture has one phase at every composition, within the limits"
         )
@@ -267,13 +301,13 @@ def binary_diagram(
         list(map(len, lines.levels)),
     )
     t, p = (np.full(len(x), value), levels)[:: 1 if given == "temperature" else -1]
-    numbers, liquids = (np.repeat(own, lengths) for own in (range(len(lengths)), lines.two_liquids))
+    numbers, liquids = np.repeat(range(len(lengths)), lengths), np.concatenate(lines.two_liquids)
     return BinaryDiagram(
-        t, p, np.c_[x, 1 - x], np.c_[y, 1 - y], numbers, *_shown(ready), liquids, given, lines
+        t, p, np.c_[x, 1 - x], np.c_[y, 1 - y], numbers, *how_shown(ready), liquids, given, lines
     )
 
 
-def _checked(model: Model, what: str, given: Any) -> PreparedModel:
+def checked_model(model: Model, what: str, given: Any) -> PreparedModel:
     ready = prepare(model)
     results.require_attraction(model, what)
     if ready.traced or checks.is_traced(given):
@@ -290,5 +324,5 @@ def _checked_limits(limits: Any) -> tuple[float, float] | None:
     return float(ends[0]), float(ends[1])
 
 
-def _shown(model: PreparedModel) -> tuple[Units, str, tuple[str, ...]]:
+def how_shown(model: PreparedModel) -> tuple[Units, str, tuple[str, ...]]:
     return LAB if model.units.is_real else REDUCED, model.units.guess, model.info.names or ()

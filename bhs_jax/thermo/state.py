@@ -11,7 +11,7 @@ from bhs_jax._base import Numbers, checks, messages
 from bhs_jax._compile.batching import Kernel, map_states
 from bhs_jax._compile.devices import array_module
 from bhs_jax.models.base import UNACCOUNTED, Model, info_of
-from bhs_jax.thermo import conditions, parts, properties, totals
+from bhs_jax.thermo import activity, conditions, parts, properties, totals
 from bhs_jax.thermo.density import PHASES
 from bhs_jax.thermo.equilibria import stability
 from bhs_jax.thermo.inputs import Inputs, checked_inputs
@@ -21,6 +21,7 @@ PerState = Float[Array, "*batch"]
 PerComponent = Float[Array, "*batch components"]
 _GIVEN = object()  # stands for the value by which the state was given
 _NO_LOGARITHM = "the pressure is negative, or "
+_NO_LIQUID = "a pure component has no liquid at this pressure (try henry_constant), or "
 _VARIABLES = ("eta", "density", "pressure", "partial_densities")
 
 
@@ -140,6 +141,15 @@ class State:
         if self._given == "pressure":
             return self._evaluate(properties.ln_phi_at_pressure, _GIVEN, fails=_NO_LOGARITHM)
         return self._evaluate(properties.ln_fugacity_coefficient, fails=_NO_LOGARITHM)
+
+    def ln_activity_coefficient(self) -> PerComponent:
+        """ln γ_i, against the pure liquid at this T and P; at x_i = 0, of infinite dilution.
+
+        A component above its critical temperature has its one fluid as the reference.
+        """
+        if self._given == "pressure":
+            return self._evaluate(activity.ln_activity_at_pressure, _GIVEN, fails=_NO_LIQUID)
+        return self._evaluate(activity.ln_activity_coefficient, fails=_NO_LIQUID)
 
     def isothermal_compressibility(self) -> PerState:
         """(∂ ln ρ/∂P) at constant T and x. Like the ideal gas's, it is infinite at zero density."""

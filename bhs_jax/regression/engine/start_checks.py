@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from bhs_jax.data.quantities import EQUILIBRIA, LIQUIDS
+from bhs_jax.data.quantities import AZEOTROPE, EQUILIBRIA, LIQUIDS
 from bhs_jax.regression.engine.predictor import Predictor
 from bhs_jax.regression.engine.tracing import build_model
 from bhs_jax.regression.rows import Row
@@ -59,6 +59,7 @@ def describe_undefined(predictor: Predictor, cells: np.ndarray) -> str:
     others = f" and {len(cells) - 1} more points" if len(cells) > 1 else ""
     beyond = ", which may be beyond its critical temperature" * (observable.family in EQUILIBRIA)
     beyond = ", where its liquids mix" if observable.family is LIQUIDS else beyond
+    beyond = ", where it has no azeotrope" if observable.family is AZEOTROPE else beyond
     return (
         f"no finite {quantity}, or no finite derivative of it, for {table.locate(row)}"
         f"{f' ({conditions})' * bool(given)}{others}{beyond}"

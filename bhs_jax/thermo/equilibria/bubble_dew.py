@@ -5,16 +5,16 @@ from typing import Any, NoReturn
 
 import jax
 import numpy as np
-from jaxtyping import Array
 
 from bhs_jax._base import Numbers, checks
 from bhs_jax._compile.batching import map_states
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import conditions
 from bhs_jax.thermo.equilibria import results
-from bhs_jax.thermo.equilibria.boundary import boundary_kernel
+from bhs_jax.thermo.equilibria.boundary import Boundary, boundary_kernel
 from bhs_jax.thermo.equilibria.critical import critical_point
 from bhs_jax.thermo.equilibria.envelope import nearest_solutions
+from bhs_jax.thermo.equilibria.status import Status
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.ranges import warn_outside
 
@@ -68,7 +68,8 @@ def dew_point(
 ) -> PhaseEquilibrium:
     """Where a vapor of composition `y` starts to condense. It needs no starting guess.
 
-    Of two dew points it is the one of lower pressure, or of higher temperature.
+    Of several dew points it is the one of lowest pressure, or of highest temperature, so that the
+    vapor is stable.
 
     Args:
         model: a theory with attraction.
@@ -95,13 +96,20 @@ def _equilibrium(
     scalars = [value, np.asarray(bubble, z.dtype)]
     if near is not None:
         scalars += list(_nearest(model, given, value, z, near, bubble))
-    pressure, temperature, *phases = map_states(boundary_kernel(given), ready, scalars, z)
-    if conditions.must_explain(strict, pressure):
-        _explain(model, given, value, z, pressure, bubble)
-    warn_outside(ready.limits, value if given == "temperature" else temperature, z)
+    first_drop = not bubble and near is None and ready.n_components > 1
+    kernel = boundary_kernel(given, True) if first_drop else boundary_kernel(given)
+    point: Boundary = map_states(kernel, ready, scalars, z)
+    if conditions.must_explain(strict, point.pressure):
+        _explain(model, given, value, z, point, bubble)
+    warn_outside(ready.limits, value if given == "temperature" else point.temperature, z)
+    return equilibrium_of(model, point, strict)
+
+
+def equilibrium_of(model: Model, point: Boundary, strict: bool) -> PhaseEquilibrium:
+    _, pressure, temperature, *phases = point
     liquid, vapor = (
-        results.solved_state(model, temperature, density, pressure, fractions, strict)
-        for density, fractions in phases
+        results.solved_state(model, temperature, density, pressure, x, strict)
+        for density, x in phases
     )
     return PhaseEquilibrium(temperature, pressure, liquid, vapor)
 
@@ -121,24 +129,29 @@ def _nearest(model: Model, given: str, value: Any, z: Any, near: Any, bubble: bo
     shape = np.broadcast_shapes(value.shape, z.shape[:-1], near.shape)
     rows = np.broadcast_to(z, shape + z.shape[-1:]).reshape(-1, z.shape[-1])
     values, near = (np.broadcast_to(array, shape).ravel() for array in (value, near))
-    found = nearest_solutions(ready, rows.astype(float), given, values, near, bubble)
-    return found.T.reshape(-1, *shape).astype(z.dtype)
+    unknowns = nearest_solutions(ready, rows.astype(float), given, values, near, bubble)
+    return unknowns.T.reshape(-1, *shape).astype(z.dtype)
 
 
-def _explain(model: Model, given: str, value: Any, z: Any, result: Array, bubble: bool) -> NoReturn:
+def _explain(
+    model: Model, given: str, value: Any, z: Any, point: Boundary, bubble: bool
+) -> NoReturn:
     kind, name = ("bubble", "x") if bubble else ("dew", "y")
     checks.positive(given, value)
     conditions.explain_invalid(1.0, z, name)
-    failure = conditions.Failure(result)
+    failure = conditions.Failure(point.pressure)
     state = critical_point(model, failure.fractions(z), strict=False)
     critical = float(state.temperature if given == "temperature" else state.pressure())
     named = f"the critical {given} of this composition, {critical:.7g}"
-    if failure.number(value) >= critical:
+    status = Status(int(failure.number(point.status)))
+    if status == Status.METASTABLE:
+        cause = status.cause
+    elif failure.number(value) >= critical:
         cause = f"it is above {named}"
     elif failure.number(value) > 0.99 * critical:
         cause = f"it is so near {named}, that the phases cannot be told apart"
     else:
-        cause = "the two-phase region that starts from the pure components does not reach it"
+        cause = status.cause
         cause += "" if np.isnan(critical) else f", although it is below {named}"
     place = f"{failure.place(given, value)} and {failure.composition(name, z)}"
     raise failure.error(f"no {kind} point at {place}: {cause}")

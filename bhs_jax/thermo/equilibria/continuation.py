@@ -21,12 +21,12 @@ class Linearized(NamedTuple):
     allowed: Array  # whether a root here would be of the kind sought
     margin: Scalar  # the distance to roots of another kind, against which steps are judged
     longest_step: Array  # for each unknown
-    notes: Array  # anything else that is wanted of the root
+    details: Array  # anything else that is wanted of the root
 
 
 class Root(NamedTuple):
     unknowns: Array
-    notes: Array  # at the last iterate, so a little less exact than the unknowns
+    details: Array  # at the last iterate, so a little less exact than the unknowns
     rising: Array  # whether the first unknown grows with what the first equation asks for
 
 
@@ -71,7 +71,7 @@ def follow_root(
 
         walk = walk._replace(steps=walk.steps + 1)
         stride = jnp.where(progress > 0, 2 * walk.stride, 1)
-        root = Root(trial, local.notes, inverse[0, 0] > 0)
+        root = Root(trial, local.details, inverse[0, 0] > 0)
         advanced = _Walk(walk.steps, jnp.int32(0), progress, stride, root, orientation, trial)
         shortened = walk._replace(
             corrections=jnp.int32(0), stride=(progress - walk.reached) / 3, trial=walk.root.unknowns
@@ -91,4 +91,4 @@ def follow_root(
 
 
 def no_root(like: Root) -> Root:
-    return Root(like.unknowns + jnp.nan, like.notes + jnp.nan, like.rising & False)
+    return Root(like.unknowns + jnp.nan, like.details + jnp.nan, like.rising & False)

@@ -175,7 +175,7 @@ def _search(model: Model, x: Fractions) -> Array:
     )
     ln_t, ln_eta = root.unknowns
     ln_density = ln_eta - jnp.log(properties.mean_volume(model, jnp.exp(ln_t), x))
-    return jnp.hstack([ln_t, ln_density, root.notes])
+    return jnp.hstack([ln_t, ln_density, root.details])
 
 
 def _linearize(model: Model, logs: Array, x: Fractions) -> Linearized:

@@ -135,5 +135,5 @@ def _explain(values: dict[str, Array], z: Array, flashed: Flashed) -> NoReturn:
     failure = conditions.Failure(flashed.vapor_fraction)
     (fixed, first), (other, second) = values.items()
     place = f"{failure.place(fixed, first)}, {other} {failure.number(second):.10g}"
-    cause = Status(failure.number(flashed.status)).cause
+    cause = Status(int(failure.number(flashed.status))).cause
     raise failure.error(f"no equilibrium at {place} and {failure.composition('z', z)}: {cause}")

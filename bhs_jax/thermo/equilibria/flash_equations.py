@@ -13,7 +13,7 @@ from bhs_jax._numerics.roots import deferred_root
 from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import conditions, properties
 from bhs_jax.thermo.equilibria import specifications
-from bhs_jax.thermo.equilibria.phases import Feed
+from bhs_jax.thermo.equilibria.phases import Feed, Solved
 from bhs_jax.thermo.equilibria.specifications import Contents, Specification
 from bhs_jax.thermo.equilibria.splitting import MOST_PHASES, equilibrium
 from bhs_jax.thermo.equilibria.status import Status
@@ -60,8 +60,8 @@ class Flashed(NamedTuple):
     two_liquids: Array
     vapor_fraction: Scalar
     contents: Contents  # with room for MOST_PHASES
-    liquid: tuple[Scalar, Fractions]  # the density and the composition
-    vapor: tuple[Scalar, Fractions]
+    liquid: Solved
+    vapor: Solved
 
 
 @functools.cache
@@ -110,8 +110,8 @@ def _flashed(contents: Contents, outcome: _Outcome, solved: Array) -> Flashed:
             jnp.where(present, densities[sources], 0),
             jnp.where(present[:, None], compositions[sources], 0),
         ),
-        liquid=(densities[0], compositions[0]),
-        vapor=(densities[count - 1], compositions[count - 1]),
+        liquid=Solved(densities[0], compositions[0]),
+        vapor=Solved(densities[count - 1], compositions[count - 1]),
     )
 
 

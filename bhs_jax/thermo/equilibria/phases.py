@@ -37,6 +37,13 @@ class Phase(NamedTuple):
         return Phase(*(jnp.stack([field] * count) for field in self))
 
 
+class Solved(NamedTuple):
+    """What a `State` needs of a phase, beside its temperature and pressure."""
+
+    density: Scalar
+    x: Fractions
+
+
 class Feed(NamedTuple):
     model: Model
     temperature: Scalar

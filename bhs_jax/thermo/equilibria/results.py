@@ -6,6 +6,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Bool
 
+from bhs_jax._compile.structure import Prepared
 from bhs_jax.models.base import Model
 from bhs_jax.thermo.state import PerComponent, PerState, State
 
@@ -61,3 +62,9 @@ def require_attraction(model: Model, lacks: str) -> None:
             f"{type(model).__name__} is a hard-body model: without attraction it has no "
             f"vapor-liquid transition, and so no {lacks}"
         )
+
+
+def require_components(model: Prepared, count: int, what: str) -> None:
+    if model.n_components != count:
+        words = {2: "two", 3: "three"}[count]
+        raise ValueError(f"{what} needs {words} components, and the model has {model.n_components}")

@@ -26,7 +26,7 @@ from bhs_jax.thermo.ranges import warn_outside
 from bhs_jax.thermo.state import PerState, State
 
 _MOST_STEPS = 60
-_USUAL_BOILING = 0.7  # of the critical temperature
+_USUAL_BOILING, _STRIDE = 0.7, 0.4  # of the critical temperature, and the longest step in T_c/T
 
 
 class Saturation(results.Result):
@@ -96,7 +96,7 @@ def saturation(
         if conditions.must_explain(strict, p):
             _explain(model, t, p, paired=vapor_model is not None)
     else:
-        t, (p, liquid, vapor) = map_states(_boiling_point, ready, [value], x)
+        t, (p, liquid, vapor) = map_states(boiling_point, ready, [value], x)
         if conditions.must_explain(strict, p):
             _explain_boiling(model, value, p)
     warn_outside(ready.limits if vapor_model is None else prepare(model).limits, t, x)
@@ -140,10 +140,15 @@ class _TwoTheories(Model):
 def _saturation(model: Model, temperature: Scalar, x: Fractions) -> Coexistence:
     temperature = conditions.nan_unless(conditions.is_valid(temperature, x), temperature)
     models = (model.liquid, model.vapor) if isinstance(model, _TwoTheories) else (model, None)
-    return coexistence(*models, temperature, jnp.ones_like(x))
+    return coexistence(*models, temperature, _exact(x))
 
 
-def _boiling_point(model: Model, pressure: Scalar, x: Fractions) -> tuple[Scalar, Coexistence]:
+def _exact(x: Fractions) -> Fractions:
+    """A pure fluid's 1 as a constant, which the compilers fold."""
+    return x if len(x) > 1 else jnp.ones_like(x)
+
+
+def boiling_point(model: Model, pressure: Scalar, x: Fractions) -> tuple[Scalar, Coexistence]:
     def excess(
         minus_cold: Scalar, model: Model, pressure: Scalar, critical: Scalar, x: Array
     ) -> Scalar:
@@ -153,11 +158,11 @@ def _boiling_point(model: Model, pressure: Scalar, x: Fractions) -> tuple[Scalar
     def search(model: Model, pressure: Scalar, *more: Array) -> Array:
         start = 0 * jnp.log(pressure) - 1 / _USUAL_BOILING
         best = nearer(
-            *bracket_root(lambda at: (excess(at, model, pressure, *more), ()), start, 0.4, ())
+            *bracket_root(lambda at: (excess(at, model, pressure, *more), ()), start, _STRIDE, ())
         )
         return jnp.where(jnp.abs(best.value) < 1e3 * root_tolerance(x), best.point, jnp.nan)[None]
 
-    critical = loop_closure(jax.lax.stop_gradient(model), jnp.ones_like(x))[0]
+    critical = loop_closure(jax.lax.stop_gradient(model), jax.lax.stop_gradient(_exact(x)))[0]
     (root,) = deferred_root(search, lambda at, *given: excess(at[0], *given)[None])(
         model, pressure, critical, x
     )

@@ -20,7 +20,7 @@ _LARGEST_GAIN = 0.15  # of a mole fraction in one step
 _SAME_PHASE = 1e-3  # a smaller separation is none
 _MOST_STEPS = 60
 _MOST_UNSCREENED = 4  # components; of more, only those are tried that might form a phase
-_LEAST_SHARE = 0.2  # of the volume, which such a component keeps after one substitution
+_LEAST_SHARE = 0.05  # of the volume, which such a component keeps after one substitution
 
 
 class Trial(NamedTuple):

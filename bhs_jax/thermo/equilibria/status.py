@@ -11,11 +11,10 @@ class Status(enum.IntEnum):
 
     CONVERGED = 0
     NO_FLUID = enum.auto()
-    NO_TRANSITION = enum.auto()
-    UNRESOLVED = enum.auto()
     NO_START = enum.auto()
     OUT_OF_REACH = enum.auto()
     NO_SOLUTION = enum.auto()
+    ZEOTROPIC = enum.auto()
     METASTABLE = enum.auto()
     FOUR_PHASES = enum.auto()
     NOT_CONVERGED = enum.auto()
@@ -27,11 +26,12 @@ class Status(enum.IntEnum):
 
 _CAUSES = {
     Status.NO_FLUID: "the model has no fluid there. Are the conditions in its units?",
-    Status.NO_TRANSITION: "the model shows no vapor-liquid transition there",
-    Status.UNRESOLVED: "rounding error hides the gap between the phases",
-    Status.NO_START: "every component is above its own critical temperature; try phase_envelope",
-    Status.OUT_OF_REACH: "the region that is joined to the pure components does not reach it",
+    Status.NO_START: "no component has a saturated liquid there, to start from",
+    Status.OUT_OF_REACH: (
+        "the two-phase region that starts from the pure components does not reach it"
+    ),
     Status.NO_SOLUTION: "no state of this feed has that value; phase_envelope shows its phases",
+    Status.ZEOTROPIC: "one component is the more volatile at every composition",
     Status.METASTABLE: "another phase forms before the one that was found; flash gives the phases",
     Status.FOUR_PHASES: "four phases or more coexist, and a flash gives at most three",
     Status.NOT_CONVERGED: "the search did not converge; try conditions a little apart",

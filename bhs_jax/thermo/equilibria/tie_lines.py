@@ -1,33 +1,21 @@
-"""All the stable pairs of phases of a binary mixture, at one temperature or one pressure.
-
-Curves start from the pure components and from a grid of flashes. One that turns unstable ends at a
-point of three phases, from which two more start.
-"""
+"""The tie lines of a binary mixture at one temperature or pressure, and of a ternary at both."""
 
 import itertools
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Scalar
 
-from bhs_jax._compile.batching import map_states
 from bhs_jax._compile.structure import Prepared
-from bhs_jax.models.base import Model
-from bhs_jax.thermo import properties
-from bhs_jax.thermo.equilibria.envelope import boundary_point, lies_on, scales_of
-from bhs_jax.thermo.equilibria.flash_equations import flash_kernel
-from bhs_jax.thermo.equilibria.phases import Feed
-from bhs_jax.thermo.equilibria.stability import lowest_trial
-from bhs_jax.thermo.equilibria.tracer import Point, Tracer, Vector
-from bhs_jax.thermo.isotherm import flattest_point, has_loop, isotherm_of
+from bhs_jax.thermo.equilibria.envelope import Scales, boundary_point, scales_of
+from bhs_jax.thermo.equilibria.survey import PURE, Survey, flashed, packings, points_of
+from bhs_jax.thermo.equilibria.tracer import Tracer, Vector
 
-_PURE = 1e-10  # a smaller mole fraction in both phases counts as none
-_UNSTABLE = -1e-7  # kT, well beyond the error of a traced point
-_LEVELS, _FEEDS = 13, np.r_[1e-3, 0.01, np.linspace(0.05, 0.95, 13), 0.99, 0.999]
+_LEVELS, _FEEDS = 25, np.r_[1e-4, 1e-3, 0.01, np.linspace(0.05, 0.95, 13), 0.99, 0.999, 0.9999]
 _SAME_COMPOSITION = np.array([0, 0, 1.0, -1, -1, 1])
-_MOST_CURVES = 12
+_TEMPERATURES, _HIGHEST_PRESSURE = (0.35, 1.5), 50  # times the highest critical one
+_BELOW_BOILING = 0.1, 12.0  # how far the search reaches below the pure ends, in ln T and in ln P
+_MARGINS = (0.15, 0.05), (0.0, 0.4)  # shown below and above the vapor's curves, likewise
+_USUAL_SPAN, _WIDEST_SPAN = 8.0, 20.0  # in the logarithm: shown with no such curve, and flashed
 
 
 class TieLines(NamedTuple):
@@ -35,173 +23,130 @@ class TieLines(NamedTuple):
 
     levels: list[np.ndarray]  # for each curve, the temperatures or pressures of its tie lines
     x: list[np.ndarray]
-    two_liquids: list[bool]
+    two_liquids: list[np.ndarray]
     azeotropes: list[tuple[float, ...]]  # the level, and then x of each phase
     critical_points: list[tuple[float, ...]]
     three_phase_points: list[tuple[float, ...]]
+    untraced: list[float]  # levels at which a flash splits, although no curve has that tie line
+    beyond: list[float]  # the nearest at which it splits beyond the default limits
 
 
-def _rival(model: Model, t: Scalar, p: Scalar, ln_densities: Array) -> tuple[Scalar, Array]:
-    density = jnp.sum(jnp.exp(ln_densities))
-    feed = Feed(model, t, p, jnp.exp(ln_densities) / density)
-    height, rival = lowest_trial(feed, density, t > 0)
-    return height, ln_densities + rival.ln_k + jnp.log(rival.density / density)
-
-
-def _packing(model: Model, t: Scalar, densities: Array) -> tuple[Scalar, Array]:
-    """η, and whether the phase is on the liquid's side of a loop."""
-    x = densities / jnp.sum(densities)
-    volume = properties.mean_volume(model, t, x)
-    flattest, eta = flattest_point(isotherm_of(model, t, x, volume), t), volume * jnp.sum(densities)
-    return eta, has_loop(flattest) & (eta > flattest.eta)
-
-
-class _Survey:
-    def __init__(self, model: Prepared, given: str, value: float) -> None:
-        self.model, self.given, self.value = model, given, value
-        self.scales, self.free = scales_of(model), int(given == "temperature")
-        self.tracer = Tracer(model, self.scales.volume, np.eye(6)[[1 - self.free]])
-        self.curves: list[list[Point]] = []
-        self.triples: list[Vector] = []
-
-    def pure_ends(self) -> Iterator[Vector]:
-        for trace in (1, 0):
-            at = boundary_point(self.model, self.given, self.value, True, np.eye(2)[1 - trace])
-            if np.isfinite(at).all():
-                at[2 + trace :: 2] += np.log(
-                    _PURE / 2 / self.tracer.fractions(at)[0][:, trace].max()
-                )
-                yield at
-
-    def flashed(self, low: float, high: float) -> Iterator[Vector]:
-        levels, first = np.meshgrid(np.exp(np.linspace(low, high, _LEVELS + 2)[1:-1]), _FEEDS)
-        scalars = [levels.ravel(), np.full(levels.size, self.value)][:: -1 if self.free else 1]
-        z = np.c_[first.ravel(), 1 - first.ravel()]
-        split = map_states(flash_kernel(), self.model, scalars, z)
-        count, phases = split.n_phases, (split.liquid, split.vapor)
-        columns = [*scalars, *(np.asarray(density)[:, None] * x for density, x in phases)]
-        yield from np.log(np.maximum(np.column_stack(columns), 1e-300))[np.asarray(count) == 2]
-
-    def explore(self, seeds: Any, low: float, high: float) -> list[Vector]:
-        """Add the curves through these pairs, and return the pairs of the new triple points."""
-        pairs = []
-        for seed in seeds:
-            known = any(lies_on(self.tracer, seed, curve) for curve in self.curves)
-            if known or len(self.curves) == _MOST_CURVES or not low <= seed[self.free] <= high:
-                continue
-            if start := self.tracer.start(seed):
-                before = len(self.triples)
-                back, ahead = (
-                    self._stable_part(Point(start.at, sign * start.tangent), low, high)
-                    for sign in (-1, 1)
-                )
-                curve = [point._replace(tangent=-point.tangent) for point in back[:0:-1]] + ahead
-                self.curves += [curve] * (len(curve) > 2)
-                pairs += [np.delete(t, [k, k + 1]) for t in self.triples[before:] for k in (2, 4)]
-        return pairs
-
-    def _stable_part(self, start: Point, low: float, high: float) -> list[Point]:
-        tracer, kept = self.tracer, [start]
-        for point in itertools.islice(tracer.within(start, self.free, low, high), 1, None):
-            least, before = (tracer.fractions(p.at)[0].max(axis=0).min() for p in (point, kept[-1]))
-            if point.critical or least < min(before, _PURE):
-                return [*kept, point] if before > _PURE else kept
-            tested = max(
-                tracer.phases(point.at), key=np.min
-            )  # in the other one a share may underflow
-            height, rival = map_states(
-                _rival, self.model, list(map(np.asarray, np.exp(point.at[:2]))), tested
-            )
-            if height < _UNSTABLE:
-                return kept + (self._triple(point, np.asarray(rival)) if len(kept) > 1 else [])
-            kept.append(point)
-        return kept
-
-    def _triple(self, point: Point, rival: Vector) -> list[Point]:
-        found = self.tracer.solved(np.r_[point.at, rival], patience=4)
-        if found is None or self.tracer.change(point.at, found.at[:6]) > 2:
-            return []
-        if not any(np.allclose(found.at[:2], other[:2], atol=1e-6) for other in self.triples):
-            self.triples.append(found.at)
-        return [point._replace(at=found.at[:6])]
-
-    def widest(self) -> tuple[float, float]:
-        if self.free:
-            lowest = min((at[1] for at in self.pure_ends()), default=-np.inf) - 12
-            return lowest, np.log(50 * np.nanmax(self.scales.pressure))
-        lowest = min(
-            [
-                np.log(0.35 * np.nanmax(self.scales.temperature)),
-                *(at[0] - 0.1 for at in self.pure_ends()),
-            ]
-        )
-        return lowest, np.log(1.5 * np.nanmax(self.scales.temperature))
-
-    def around_the_curves(self, low: float, high: float) -> tuple[float, float]:
-        """The limits for two liquids, which may go on for ever."""
-        levels = [point.at[self.free] for curve in self.curves for point in curve]
-        if not levels:
-            return max(low, high - 8), high
-        if self.free:
-            return min(levels), min(max(levels) + 0.4, high)
-        return max(min(levels) - 0.15, low), min(max(levels) + 0.05, high)
+class TernaryLines(NamedTuple):
+    x: list[np.ndarray]  # for each curve, by tie line, phase and component
+    two_liquids: list[np.ndarray]
+    plait_points: list[Vector]
+    triangles: list[np.ndarray]  # by phase and component
+    untraced: int
 
 
 @np.errstate(all="ignore")
-def tie_lines(model: Prepared, given: str, value: float, limits: Any = None) -> TieLines:
-    survey = _Survey(model, given, value)
-    low, high = np.log(limits) if limits else survey.widest()
-    pairs = survey.explore(survey.pure_ends(), low, high)
+def tie_lines(
+    model: Prepared, given: str, value: float, limits: tuple[float, float] | None = None
+) -> TieLines:
+    scales, free = scales_of(model), int(given == "temperature")
+    survey = Survey(Tracer(model, scales.volume, np.eye(6)[[1 - free]]), free)
+    ends = _pure_ends(survey.tracer, given, value)
+    low, high = widest = np.log(limits) if limits else _widest(scales, ends, free)
+    pairs, beyond = survey.explore(ends, low, high), []
     if not limits:
         # A third phase may stand between a pure end and the rest of the vapor's curve.
-        pairs += survey.explore(
-            [pair for pair in pairs if not _two_liquids(survey, pair[None])], low, high
-        )
-        low, high = survey.around_the_curves(low, high)
-    pairs = [*pairs, *survey.flashed(max(low, high - 20), high)]
-    while pairs:
-        pairs = survey.explore(pairs, low, high)
-    return _summary(survey)
+        boiling = [pair for pair in pairs if not packings(survey.tracer, pair[None])[1][0]]
+        pairs += survey.explore(boiling, low, high)
+        levels = [point.at[free] for curve in survey.curves for point in curve]
+        below, above = _MARGINS[free]
+        if levels:
+            low, high = max(min(levels) - below, low), min(max(levels) + above, high)
+        else:
+            low = max(low, high - _USUAL_SPAN)
+    seeds = _splits(survey, value, low, high)
+    untraced = survey.exhaust([*pairs, *seeds], low, high)
+    if not limits:
+        beyond = _left_out(survey, [at[free] for at in _splits(survey, value, *widest)], low, high)
+        if beyond and len(ends) < 2 - free:  # at high pressure that gap is what there is to see
+            low, high = min(low, min(beyond) - below), max(high, max(beyond) + above)
+            return tie_lines(model, given, value, (np.exp(low), np.exp(high)))
+    levels = [float(np.exp(at[free])) for at in untraced if any(at is seed for seed in seeds)]
+    return _summary(survey, levels, np.exp(beyond).tolist())
 
 
-def _packings(survey: _Survey, points: np.ndarray) -> list[np.ndarray]:
-    densities = np.exp(survey.tracer.phases(points))
-    return list(
-        map(np.asarray, map_states(_packing, survey.model, [np.exp(points[:, :1])], densities))
-    )
+def _pure_ends(tracer: Tracer, given: str, value: float) -> list[Vector]:
+    ends = []
+    for trace in (1, 0):
+        at = boundary_point(tracer.model, given, value, True, np.eye(2)[1 - trace])
+        if np.isfinite(at).all():
+            at[2 + trace :: 2] += np.log(PURE / 2 / tracer.fractions(at)[0][:, trace].max())
+            ends.append(at)
+    return ends
 
 
-def _two_liquids(survey: _Survey, points: np.ndarray) -> bool:
-    return bool(_packings(survey, points)[1].all(axis=1).mean() > 0.5)
+def _widest(scales: Scales, ends: list[Vector], free: int) -> Vector:
+    lowest = [at[free] - _BELOW_BOILING[free] for at in ends]
+    if free:
+        highest = np.log(_HIGHEST_PRESSURE * np.nanmax(scales.pressure))
+        return np.array([min(lowest, default=-np.inf), highest])
+    low, high = np.log(np.multiply(_TEMPERATURES, np.nanmax(scales.temperature)))
+    return np.array([min([low, *lowest]), high])
 
 
-def _summary(survey: _Survey) -> TieLines:
-    tracer, found = survey.tracer, TieLines([], [], [], [], [], [])
+def _splits(survey: Survey, value: float, low: float, high: float) -> list[Vector]:
+    """The pairs of phases on a grid of flashes."""
+    logs = np.linspace(max(low, high - _WIDEST_SPAN), high, 2 * _LEVELS + 1)[1::2]
+    levels, first = (axis.ravel() for axis in np.meshgrid(np.exp(logs), _FEEDS))
+    t, p = [levels, np.full(len(levels), value)][:: -1 if survey.free else 1]
+    return survey.pairs_in(flashed(survey.tracer.model, t, p, np.c_[first, 1 - first]))
 
-    def described(at: Vector, phases: Any = slice(1)) -> tuple[float, ...]:
+
+def _left_out(survey: Survey, splits: list[float], low: float, high: float) -> list[float]:
+    """The nearest split beyond each limit, unless a curve is seen to run on there."""
+    shown = np.array([point.at[survey.free] for curve in survey.curves for point in curve])
+    nearest = []
+    for limit, side in ((low, -1), (high, 1)):
+        outside = [level for level in splits if side * (level - limit) > 0]
+        runs_on = np.any(np.isclose(shown, limit, rtol=0, atol=1e-9))
+        nearest += [min(outside, key=lambda level: side * level)] if outside and not runs_on else []
+    return nearest
+
+
+def _summary(survey: Survey, untraced: list[float], beyond: list[float]) -> TieLines:
+    tracer, lines = survey.tracer, TieLines([], [], [], [], [], [], untraced, beyond)
+
+    def landmark(at: Vector, phases: slice = slice(1)) -> tuple[float, ...]:
         return float(np.exp(at[survey.free])), *np.sort(tracer.fractions(at)[0][phases, 0]).tolist()
 
     for curve in survey.curves:
         points = [curve[0].at]
         for first, second in itertools.pairwise(curve):
-            if not (first.critical or second.critical) and (
-                same := tracer.crossing(first, second, _SAME_COMPOSITION, 0)
-            ):
-                found.azeotropes.append(described(same.at))
-                points.append(same.at)
+            ordinary = not (first.critical or second.critical)
+            if ordinary and (azeotrope := tracer.crossing(first, second, _SAME_COMPOSITION, 0)):
+                lines.azeotropes.append(landmark(azeotrope.at))
+                points.append(azeotrope.at)
             points.append(second.at)
-        found.critical_points.extend(described(point.at) for point in curve if point.critical)
-        table = np.array(points)
-        table = table[
-            np.r_[True, np.abs(np.diff(tracer.features(table), axis=0)).max(axis=1) > 1e-4]
-        ]
-        fractions, etas = tracer.fractions(table)[0], _packings(survey, table)[0]
-        pure = fractions.max(axis=1).min(axis=1, keepdims=True) < _PURE
-        x = np.where(pure, fractions[..., 0].round(), fractions[..., 0])
-        x = x[:, :: 1 if np.mean(etas[:, 0] - etas[:, 1]) > 0 else -1]
-        order = slice(None, None, 1 if x[0, 0] <= x[-1, 0] else -1)
-        found.levels.append(np.exp(table[order, survey.free]))
-        found.x.append(x[order])
-        found.two_liquids.append(_two_liquids(survey, table))
-    found.three_phase_points.extend(described(at, slice(None)) for at in survey.triples)
-    return found
+        lines.critical_points.extend(landmark(point.at) for point in curve if point.critical)
+        table, x, liquids = survey.tie_lines(points)
+        order = slice(None, None, 1 if x[0, 0, 0] <= x[-1, 0, 0] else -1)
+        lines.levels.append(np.exp(table[order, survey.free]))
+        lines.x.append(x[order, :, 0])
+        lines.two_liquids.append(liquids[order])
+    lines.three_phase_points.extend(landmark(at, slice(None)) for at in survey.triples)
+    return lines
+
+
+@np.errstate(all="ignore")
+def ternary_lines(model: Prepared, temperature: float, pressure: float) -> TernaryLines:
+    tracer = Tracer(model, scales_of(model).volume, np.eye(8)[:2])
+    survey, shares = Survey(tracer, 0), [(a, b, 1 - a - b) for a in _FEEDS for b in _FEEDS]
+    z = np.array([np.roll(own, k) for own in shares if own[2] > _FEEDS[0] / 2 for k in range(3)])
+    split = flashed(model, np.full(len(z), temperature), np.full(len(z), pressure), z)
+    untraced = survey.exhaust(survey.pairs_in(split), -np.inf, np.inf)
+    for at in points_of(split)[np.asarray(split.n_phases) == 3]:
+        survey.add_triple(at)
+    curves = [survey.tie_lines([point.at for point in curve]) for curve in survey.curves]
+    plaits = [point.at for curve in survey.curves for point in curve if point.critical]
+    order = [np.argsort(-packings(tracer, at[None])[0][0]) for at in survey.triples]
+    return TernaryLines(
+        [x for _, x, _ in curves],
+        [liquids for _, _, liquids in curves],
+        [tracer.fractions(at)[0][0] for at in plaits],
+        [tracer.fractions(at)[0][own] for at, own in zip(survey.triples, order, strict=True)],
+        len(untraced) + int(np.sum(np.asarray(split.n_phases) == 0)),
+    )

@@ -5,7 +5,7 @@ temperature or pressure is a linear condition, and a critical point is passed li
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,8 @@ Vector = np.ndarray
 # The most that one step may change ln T, ln P, a mole or volume fraction, and ln η.
 _STEP_T, _STEP_P, _STEP_SHARE, _STEP_ETA = 0.01, 0.1, 0.02, 0.25
 _LEAP = 0.04  # phases that differ this little step over their critical point
+_OFF_COURSE = 0.3  # of a step: a point that is farther from its prediction is on another curve
+_FIRST_STRIDE, _SHORTEST_STRIDE, _GROWTH, _SHRINKAGE = 1e-3, 1e-7, 2.5, 2.1
 _MOST_POINTS, _MOST_CORRECTIONS = 3000, 10
 _TOLERANCE, _LOOSE, _ROUNDING = 1e-9, 1e-5, 2e-13
 
@@ -32,8 +34,8 @@ class Point(NamedTuple):
     critical: bool = False
 
 
-def _phase(model: Model, ln_t: Scalar, ln_p: Scalar, ln_densities: Array) -> Any:
-    """Each ln f_i and the excess of Z over P/ρkT, and their slopes."""
+def _phase(model: Model, ln_t: Scalar, ln_p: Scalar, ln_densities: Array) -> tuple[Array, Array]:
+    """Each ln f_i and the excess of Z over P/ρkT, and their Jacobian."""
 
     def values(point: Array) -> Array:
         t, ln_rho = jnp.exp(point[0]), jax.nn.logsumexp(point[2:])
@@ -55,7 +57,7 @@ class Tracer:
         """ln ρ_i, by phase and component."""
         return at[..., 2:].reshape(*at.shape[:-1], -1, self.model.n_components)
 
-    def fractions(self, at: Vector, weights: Any = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    def fractions(self, at: Vector, weights: Vector | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """x and ln ρ of each phase; or, weighted by volume, the volume fractions and ln η."""
         logs = self.phases(at) + np.log(weights)
         totals = np.logaddexp.reduce(logs, axis=-1)
@@ -72,21 +74,35 @@ class Tracer:
     def change(self, first: Vector, second: Vector) -> float:
         return float(np.abs(self.features(first) - self.features(second)).max())
 
+    def lies_on(self, at: Vector, curve: list[Point]) -> bool:
+        """Whether a pair of phases, in either order, is on a curve."""
+        line = self.features(np.array([point.at for point in curve]))
+        chords = np.diff(line, axis=0)
+        for pair in (at, np.r_[at[:2], self.phases(at)[::-1].ravel()]):
+            offsets = self.features(pair) - line[:-1]
+            along = np.sum(offsets * chords, axis=1) / np.maximum(np.sum(chords**2, axis=1), 1e-30)
+            if (
+                np.abs(offsets - np.clip(along, 0, 1)[:, None] * chords).max(axis=1).min()
+                < _OFF_COURSE
+            ):
+                return True
+        return False
+
     def _linearized(self, at: Vector) -> tuple[Vector, np.ndarray, bool]:
         """The residuals, their Jacobian, and whether every phase resists compression."""
         phases, count = self.phases(at), self.model.n_components
-        values, slopes = map(
+        values, jacobians = map(
             np.asarray,
             map_states(_phase, self.model, [np.asarray(at[0]), np.asarray(at[1])], phases),
         )
         placed = np.zeros((len(phases), count + 1, len(at)))
-        for k, own in enumerate(slopes):
-            placed[k][:, [0, 1, *range(2 + k * count, 2 + (k + 1) * count)]] = own
+        for k, block in enumerate(jacobians):
+            placed[k][:, [0, 1, *range(2 + k * count, 2 + (k + 1) * count)]] = block
         residual, jacobian = (
             np.concatenate([each[:, -1], *(each[1:, :-1] - each[0, :-1])])
             for each in (values, placed)
         )
-        return residual, jacobian, bool(np.all(slopes[:, -1, 2:].sum(axis=1) > 0))
+        return residual, jacobian, bool(np.all(jacobians[:, -1, 2:].sum(axis=1) > 0))
 
     def solved(
         self, guess: Vector, normal: Vector | None = None, patience: int = 1
@@ -129,25 +145,25 @@ class Tracer:
 
     def follow(self, point: Point) -> Iterator[Point]:
         """The points that follow along the tangent, until none can be found."""
-        stride = 1e-3 / np.abs(point.tangent).max()
+        stride = _FIRST_STRIDE / np.abs(point.tangent).max()
         for _ in range(_MOST_POINTS):
             at, tangent, _ = point
             gap = self.gap(at, at)
             closing = -self.gap(tangent, at) @ gap / (gap @ gap)
-            while stride * np.abs(tangent).max() > 1e-7:
+            while stride * np.abs(tangent).max() > _SHORTEST_STRIDE:
                 leaps = gap @ gap < _LEAP**2 and stride * closing >= 2
                 stride = (
                     2 / closing if leaps else min(stride, 0.5 / closing if closing > 0 else np.inf)
                 )
-                if found := self._step(point, stride):
+                if corrected := self._step(point, stride):
                     break
-                stride /= 2.1
+                stride /= _SHRINKAGE
             else:
                 return
             if leaps:
-                yield self._critical(point, found)
-            yield (point := found)
-            stride *= 2.5
+                yield self._critical(point, corrected)
+            yield (point := corrected)
+            stride *= _GROWTH
 
     def _critical(self, before: Point, after: Point) -> Point:
         gap = self.gap(before.at, before.at)
@@ -161,11 +177,15 @@ class Tracer:
         guess, normal = point.at + stride * point.tangent, self._weights(point.at) * point.tangent
         if not self.change(point.at, guess) <= 1:
             return None
-        found = self.solved(guess, normal / (normal @ point.tangent))
-        if found is None or self.change(guess, found.at) > 0.3:
+        corrected = self.solved(guess, normal / (normal @ point.tangent))
+        if corrected is None or self.change(guess, corrected.at) > _OFF_COURSE:
             return None
-        expected, gap = self.gap(guess, guess), self.gap(found.at, guess)
-        return found if np.linalg.norm(gap - expected) < 0.3 * np.linalg.norm(expected) else None
+        expected, gap = self.gap(guess, guess), self.gap(corrected.at, guess)
+        return (
+            corrected
+            if np.linalg.norm(gap - expected) < _OFF_COURSE * np.linalg.norm(expected)
+            else None
+        )
 
     def between(
         self, first: Point, second: Point, sign: Callable[[Vector, Vector], float]
@@ -191,10 +211,10 @@ class Tracer:
         ):
             return None
         guess = self.between(first, second, lambda at, _: row @ at - value)
-        found = self.solved(guess.at + row * (value - row @ guess.at) / (row @ row), row)
-        if found is None or self.change(guess.at, found.at) > 1:
+        corrected = self.solved(guess.at + row * (value - row @ guess.at) / (row @ row), row)
+        if corrected is None or self.change(guess.at, corrected.at) > 1:
             return None
-        return found._replace(tangent=found.tangent * np.sign(row @ guess.tangent))
+        return corrected._replace(tangent=corrected.tangent * np.sign(row @ guess.tangent))
 
     def turning(self, first: Point, second: Point, index: int) -> Point | None:
         """The point between two at which one unknown has a maximum or a minimum, if it has."""

@@ -1,0 +1,166 @@
+"""Whatever a bubble point, a dew point or a diagram calls stable, the flash agrees with."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bhs_jax as bhs
+from bhs_jax import units
+from tests.thermo.real_fluids import binary
+
+QUICK, ALL = 6, 60
+each_mixture = pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= QUICK)) for seed in range(ALL)]
+)
+
+
+def random_mixture(seed):
+    """In turn: nearly ideal, with two liquids, and a solvent with a polymer. Also a temperature."""
+    random, kind = np.random.default_rng(seed), seed % 3
+    segments, sigma, epsilon = random.uniform([1, 3.2, 170], [4, 4.2, 330], (2, 3)).T
+    if kind == 2:
+        segments[1] = 10 ** random.uniform(1.5, 3)
+    k_ij = random.uniform(*[(-0.03, 0.03), (0.06, 0.15), (-0.01, 0.02)][kind])
+    solvent = bhs.critical_point(bhs.PCSAFT(segments[0], sigma[0], epsilon[0]))
+    return bhs.PCSAFT(segments, sigma, epsilon, k_ij), random.uniform(0.6, 0.95) * float(
+        solvent.temperature
+    )
+
+
+def feeds_of(model, count):
+    """Evenly spaced in the share of the segments."""
+    amounts = binary(np.linspace(0.04, 0.96, count)) / np.asarray(model.segments)
+    return amounts / amounts.sum(axis=1, keepdims=True)
+
+
+def counts_around(model, kelvin, pressure, z):
+    """The numbers of phases a little to each of the four sides of these states."""
+    shifts = 1 + 1e-5 * np.array([[1, 0], [-1, 0], [0, 10], [0, -10]])[..., None]
+    return np.asarray(bhs.flash(model, kelvin * shifts[:, 0], pressure * shifts[:, 1], z).n_phases)
+
+
+@each_mixture
+def test_a_stable_bubble_or_dew_point_is_where_the_flash_starts_to_split(seed):
+    (model, kelvin), checked = random_mixture(seed), 0
+    z = feeds_of(model, 9)
+    for solve, feed in ((bhs.bubble_point, "liquid"), (bhs.dew_point, "vapor")):
+        for given in ({"temperature": kelvin}, {"pressure": units.bar}):
+            point = solve(model, **given, **{"x" if feed == "liquid" else "y": z}, strict=False)
+            stable = np.asarray(getattr(point, feed).is_stable())
+            if feed == "vapor":
+                assert np.array_equal(stable, point.converged)
+            kelvins, pressures = (
+                np.broadcast_to(v, len(z))[stable] for v in (point.temperature, point.pressure)
+            )
+            counts = counts_around(model, kelvins, pressures, z[stable])
+            assert np.all((counts.min(axis=0) == 1) & (counts.max(axis=0) == 2))
+            checked += stable.sum()
+    assert checked
+
+
+@each_mixture
+def test_a_diagram_has_the_tie_lines_of_the_flash_and_no_others(seed):
+    model, kelvin = random_mixture(seed)
+    limits = 0.01 * units.bar, 300 * units.bar
+    diagram = bhs.binary_diagram(model, kelvin, limits=limits)
+    x, y, pressure = diagram.x[:, 0], diagram.y[:, 0], diagram.pressure
+    inner = np.r_[False, diagram.curve[2:] == diagram.curve[:-2], False] & (np.abs(x - y) > 1e-4)
+    split = bhs.flash(model, kelvin, pressure[inner], binary((x + y)[inner] / 2))
+    assert_allclose(
+        np.sort([split.x[:, 0], split.y[:, 0]], 0), np.sort([x, y], 0)[:, inner], atol=1e-5
+    )
+    assert np.array_equal(split.two_liquids, diagram.two_liquids[inner])
+
+    levels = np.exp(np.random.default_rng(seed).uniform(*np.log(limits), (60, 1)))
+    split = bhs.flash(model, kelvin, levels, feeds_of(model, 11))
+    two = np.asarray(split.n_phases == 2)
+    steps = np.flatnonzero(diagram.curve[1:] == diagram.curve[:-1])
+    for level, ends in zip(
+        split.pressure[two].tolist(), np.sort(split.compositions[two][:, :2, 0]), strict=True
+    ):
+        across = steps[(pressure[steps] - level) * (pressure[steps + 1] - level) <= 0]
+        assert np.abs(np.sort(np.c_[x, y][across]) - ends).max(axis=1).min(initial=1) < 0.03
+
+
+@each_mixture
+def test_an_envelope_is_stable_where_the_flash_starts_to_split_and_nowhere_else(seed):
+    model, kelvin = random_mixture(seed)
+    z, limits = feeds_of(model, 5)[3], (0.5 * units.bar, 300 * units.bar)
+    envelope = bhs.phase_envelope(model, z, limits=limits)
+    t, p = envelope.temperature, envelope.pressure
+    clear = envelope.is_stable & (t > 0.8 * kelvin) & (np.abs(envelope.x - envelope.y)[:, 0] > 1e-3)
+    counts = counts_around(model, t[clear], p[clear], z)
+    assert np.all((counts.min(axis=0) == 1) & (counts.max(axis=0) == 2))
+
+    kelvins = np.geomspace(0.8 * kelvin, 2 * kelvin, 150)
+    steps = np.flatnonzero(envelope.curve[1:] == envelope.curve[:-1])
+    for level in np.exp(np.random.default_rng(seed).uniform(*np.log(limits), 8)):
+        alone = np.asarray(bhs.flash(model, kelvins, level, z).n_phases) == 1
+        across = steps[(p[steps] - level) * (p[steps + 1] - level) <= 0]
+        across = across[envelope.is_stable[across] | envelope.is_stable[across + 1]]
+        for edge in kelvins[:-1][alone[1:] != alone[:-1]]:
+            assert np.abs(t[across] / edge - 1).min(initial=1) < 0.02
+
+
+def test_the_first_drop_is_of_the_liquid_that_condenses_first():
+    """FeOs's stability test puts it at 332.698 K. The other liquid would come at 330.34 K."""
+    model = bhs.PCSAFT([2.54336, 3.79773], [4.21529, 3.8322], [350.27415, 281.05235], k_ij=0.088)
+    dew = bhs.dew_point(model, y=[0.6, 0.4], pressure=0.0284 * units.bar)
+    assert_allclose(dew.temperature, 332.698, atol=2e-3)
+
+
+@pytest.mark.parametrize("kelvin", [400.0, 450.0, 550.0])
+def test_a_gas_boils_out_of_a_polymer_of_any_length(kelvin):
+    """At one mole fraction its pressure falls smoothly with the length, to teqp's at three."""
+
+    def bar(segments):
+        model = bhs.PCSAFT([1.593, segments], [3.445, 4.0217], [176.47, 252.0])
+        return float(bhs.bubble_point(model, kelvin, [0.5, 0.5]).pressure / units.bar)
+
+    slopes = np.diff(np.log([bar(m) for m in 30 * 1.04 ** np.arange(170)])) / np.log(1.04)
+    assert -1.1 < slopes.min() <= slopes.max() < -0.7
+    if kelvin == 450:
+        assert_allclose([*map(bar, (263, 400, 2630))], [4.088211, 2.709488, 0.417480], atol=1e-6)
+
+
+def test_tie_lines_beside_a_boiling_liquid_are_not_called_two_liquids():
+    model = bhs.load_fluid(["CO2", "methane"], "pc-saft", k_ij=0)
+    diagram = bhs.binary_diagram(model, pressure=70 * units.bar)
+    assert not diagram.two_liquids[diagram.temperature > 275].any()
+
+
+@pytest.mark.filterwarnings("ignore:temperature .* is out of range")
+def test_a_gap_far_from_the_boiling_curves_is_drawn_or_told_of():
+    model = bhs.load_fluid(["water", "decane"], "pc-saft", k_ij=0)
+    assert bhs.binary_diagram(model, pressure=200 * units.bar).temperature.min() < 500
+    partly = bhs.load_fluid(["propane", "butane"], "pc-saft", k_ij=0.1)
+    diagram = bhs.binary_diagram(partly, pressure=25 * units.bar)
+    assert "It also splits at" in diagram.table().notes[0]
+    assert "It also splits at" in repr(diagram)
+
+
+def test_an_envelope_has_the_boundary_of_two_liquids():
+    """FeOs splits this feed at 100 bar and 500 K, and our flash up to between 510 and 515 K."""
+    model = bhs.load_fluid(["water", "hexane"], "pc-saft", k_ij=0)
+    envelope = bhs.phase_envelope(model, [0.5, 0.5], limits=(units.bar, 300 * units.bar))
+    near = envelope.is_stable & (np.abs(envelope.pressure / units.bar - 100) < 10)
+    assert np.all(np.abs(envelope.temperature[near] - 512.5) < 5) and near.any()
+
+
+def test_a_ternary_diagram_has_the_tie_lines_and_the_triangle_of_the_flash(command):
+    model = bhs.load_fluid(["water", "ethanol", "toluene"], "pc-saft")
+    at = 350.0, units.atmosphere
+    diagram = bhs.ternary_diagram(model, *at)
+    (corners,) = diagram.three_phase_points
+    assert_allclose(bhs.flash(model, *at, corners.mean(axis=0)).compositions, corners, atol=1e-7)
+    assert {*diagram.curve} == {0, 1, 2}
+    inner = np.r_[False, diagram.curve[2:] == diagram.curve[:-2], False]
+    split = bhs.flash(model, *at, (diagram.x + diagram.y)[inner] / 2)
+    assert_allclose([split.x, split.y], [diagram.x[inner], diagram.y[inner]], atol=1e-6)
+
+    state = "--temperature", "298.15", "--pressure", "1 atm", "--plot", "3.png", "--json"
+    (plait,) = command("diagram", "--fluid", "water,ethanol,toluene", *state).json[
+        "critical_points"
+    ]
+    feeds = np.array(plait) + np.outer([-0.01, 0.01], [-0.5, 1, -0.5])
+    assert bhs.flash(model, 298.15, units.atmosphere, feeds).n_phases.tolist() == [2, 1]
