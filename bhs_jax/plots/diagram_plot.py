@@ -102,7 +102,9 @@ def draw_envelope(axes: Any, envelope: Any, units: Units) -> None:
     )
     highest = _OPEN * units.value("pressure", max((at[1] for at in landmarks), default=np.inf))
     # The boundary of two liquids runs on to any pressure.
-    shown = p[np.isin(envelope.curve, envelope.curve[top & ~envelope.two_liquids])]
+    shown = p[
+        np.isin(envelope.curve, envelope.curve[top & envelope.is_stable & ~envelope.two_liquids])
+    ]
     shown = shown if len(shown) else p
     if top.any():
         axes.plot(

@@ -26,7 +26,7 @@ def activity_table(model: Model, liquids: Columns, henry: bool, drawn: Sequence[
         strict = own is model
         if henry:
             constants = np.where(x == 0, henry_constant(own, temperature, x, strict=strict), np.nan)
-            columns = numbered_columns("henry", constants).items()
+            columns = numbered_columns("henry_1", constants).items()
             return {
                 name: h
                 for (name, h), solute in zip(columns, (x == 0).any(axis=0), strict=True)
@@ -40,6 +40,6 @@ def activity_table(model: Model, liquids: Columns, henry: bool, drawn: Sequence[
             liquid, pressure = point.liquid, {"bubble_pressure": np.asarray(point.pressure)}
         if strict and not np.all(liquid.is_stable()) and pressure:
             messages.warn("a liquid of this composition would split in two; bhs flash gives both")
-        return pressure | numbered_columns("gamma", np.exp(liquid.ln_activity_coefficient()))
+        return pressure | numbered_columns("gamma_1", np.exp(liquid.ln_activity_coefficient()))
 
     return liquids | with_errors(calculate(model), drawn, calculate)

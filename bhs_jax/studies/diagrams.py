@@ -141,7 +141,9 @@ class PhaseEnvelope(_Diagram):
 
     def _landmarks(self) -> list[str]:
         peaks = {"cricondenbar": self.cricondenbar, "cricondentherm": self.cricondentherm}
-        named = [*(("critical point", point) for point in self.critical_points), *peaks.items()]
+        rows = np.flatnonzero(self.is_critical)
+        names = ["critical point" + ", metastable" * (not self.is_stable[k]) for k in rows]
+        named = [*zip(names, self.critical_points, strict=True), *peaks.items()]
         text = self._units.text
         return [
             f"{name}: {text('temperature', at[0])}, {text('pressure', at[1])}"
@@ -238,12 +240,9 @@ def phase_envelope(
         raise ValueError(f"z has shape {given.shape}, but an envelope is of one composition")
     checks.mole_fractions("z", given)
     given = np.asarray(given, float) / np.sum(given)
-    tracer, curves, untraced = trace_envelope(ready, given, _checked_limits(limits), whole=True)
-    if untraced:
-        place = " and ".join(
-            map(how_shown(ready)[0].text, ("temperature", "pressure"), untraced[0])
-        )
-        messages.warn(f"the envelope is incomplete: its boundary at {place} could not be traced")
+    tracer, curves, untraced, loose_ends = trace_envelope(
+        ready, given, _checked_limits(limits), whole=True
+    )
     if not curves:
         raise ValueError(f"z = {given.tolist()} has no bubble or dew point within the limits")
     at = np.array([point.at for curve in curves for point in curve])
@@ -255,7 +254,14 @@ def phase_envelope(
     stable = results.solved_state(model, t, np.exp(ln_density[:, 0]), p, given, False).is_stable()
     x = np.where(bubble[:, None, None], x, x[:, ::-1]) * (given > 0)
     numbers = np.repeat(np.arange(len(curves)), list(map(len, curves)))
-    flags = bubble, critical, np.asarray(stable) | critical
+    stable = np.where(critical, np.roll(stable, 1) & np.roll(stable, -1), stable)
+    stopped = [(at == end.at).all(axis=1) & stable for end in loose_ends]
+    if untraced := [*untraced, *(np.exp(at[rows, :2])[0] for rows in stopped if rows.any())]:
+        place = map(how_shown(ready)[0].text, ("temperature", "pressure"), untraced[0])
+        messages.warn(
+            f"the envelope is incomplete: it could not be traced at {' and '.join(place)}"
+        )
+    flags = bubble, critical, stable
     return PhaseEnvelope(t, p, x[:, 0], x[:, 1], numbers, *how_shown(ready), *flags, given, liquids)
 
 

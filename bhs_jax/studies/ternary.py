@@ -24,7 +24,7 @@ class TernaryDiagram(_Diagram):
     Attributes:
         temperature: of each tie line.
         pressure: likewise.
-        x: the mole fractions of the more closely packed phase.
+        x: the mole fractions of the phase that is the more closely packed along most of its curve.
         y: those of the other.
         curve: which unbroken curve the tie line is on, from 0.
         two_liquids: whether both of its phases are liquids.

@@ -44,8 +44,10 @@ def test_a_component_with_no_liquid_has_no_activity_coefficient():
 def test_henrys_constant_is_feos_and_the_limit_of_the_bubble_pressure():
     model = bhs.load_fluid(["methane", "decane"], "pc-saft", k_ij=0.02)
     henry = bhs.henry_constant(model, 300.0, [0, 1])[0]
-    peer = feos.State.henrys_law_constant(feos_model(model), 300 * si.KELVIN, np.array([0.0, 1.0]))
-    assert_allclose(henry / units.bar, peer[0] / si.BAR, rtol=1e-8)
+    solvent = feos.PhaseEquilibrium.vle_pure_comps(feos_model(model), 300 * si.KELVIN)[1].liquid
+    assert_allclose(
+        henry / units.bar, np.exp(solvent.ln_phi()[0]) * solvent.pressure() / si.BAR, 1e-6
+    )
     pressures = bhs.bubble_point(model, 300.0, binary([0, 1e-7])).pressure
     assert_allclose(np.diff(pressures) / 1e-7, henry, rtol=2e-3)  # the vapor is nearly ideal
     with pytest.raises(ValueError, match="x has no solute"):

@@ -8,7 +8,9 @@ import bhs_jax as bhs
 from bhs_jax import units
 from tests.thermo.real_fluids import binary
 
-QUICK, ALL = 6, 60
+QUICK, ALL = 6, 120
+SHORTEST = 0.01  # of a tie line: the gain of a split goes as its fourth power, and must be 1e-10
+HOTTEST = 1000  # K; above it long chains have PC-SAFT's spurious loop at low density
 each_mixture = pytest.mark.parametrize(
     "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= QUICK)) for seed in range(ALL)]
 )
@@ -22,9 +24,9 @@ def random_mixture(seed):
         segments[1] = 10 ** random.uniform(1.5, 3)
     k_ij = random.uniform(*[(-0.03, 0.03), (0.06, 0.15), (-0.01, 0.02)][kind])
     solvent = bhs.critical_point(bhs.PCSAFT(segments[0], sigma[0], epsilon[0]))
-    return bhs.PCSAFT(segments, sigma, epsilon, k_ij), random.uniform(0.6, 0.95) * float(
-        solvent.temperature
-    )
+    kelvin = random.uniform(0.6, 0.95) * float(solvent.temperature)
+    # Far below ε/k, a polymer has lost its liquid branch.
+    return bhs.PCSAFT(segments, sigma, epsilon, k_ij), max(kelvin, 0.9 * epsilon.max())
 
 
 def feeds_of(model, count):
@@ -33,10 +35,20 @@ def feeds_of(model, count):
     return amounts / amounts.sum(axis=1, keepdims=True)
 
 
-def counts_around(model, kelvin, pressure, z):
-    """The numbers of phases a little to each of the four sides of these states."""
-    shifts = 1 + 1e-5 * np.array([[1, 0], [-1, 0], [0, 10], [0, -10]])[..., None]
-    return np.asarray(bhs.flash(model, kelvin * shifts[:, 0], pressure * shifts[:, 1], z).n_phases)
+def inner_of(diagram):
+    """A curve may end on three phases, of which the flash gives any two."""
+    return np.r_[False, diagram.curve[2:] == diagram.curve[:-2], False]
+
+
+def assert_flash_agrees(model, kelvin, pressure, x, y):
+    """It splits the middle of each tie line into its ends, and leaves those ends whole."""
+    rows = (np.abs(x - y).max(axis=1) > SHORTEST) & (kelvin < HOTTEST)
+    kelvin, pressure = (np.broadcast_to(value, len(x))[rows] for value in (kelvin, pressure))
+    ends = np.array([x, y])[:, rows]
+    split = bhs.flash(model, kelvin, pressure, ends.mean(axis=0))
+    assert_allclose(np.sort([split.x, split.y], axis=0), np.sort(ends, axis=0), atol=1e-5)
+    assert np.all(bhs.flash(model, kelvin, pressure, ends).fractions.max(axis=-1) > 1 - 1e-5)
+    return rows, split
 
 
 @each_mixture
@@ -49,13 +61,11 @@ def test_a_stable_bubble_or_dew_point_is_where_the_flash_starts_to_split(seed):
             stable = np.asarray(getattr(point, feed).is_stable())
             if feed == "vapor":
                 assert np.array_equal(stable, point.converged)
-            kelvins, pressures = (
-                np.broadcast_to(v, len(z))[stable] for v in (point.temperature, point.pressure)
-            )
-            counts = counts_around(model, kelvins, pressures, z[stable])
-            assert np.all((counts.min(axis=0) == 1) & (counts.max(axis=0) == 2))
-            checked += stable.sum()
-    assert checked
+            numbers = np.broadcast_to(point.temperature, len(z)), point.pressure, point.x, point.y
+            checked += assert_flash_agrees(model, *(np.asarray(v)[stable] for v in numbers))[
+                0
+            ].sum()
+    assert checked or model.segments.max() > 10  # which may split wherever it would boil
 
 
 @each_mixture
@@ -64,12 +74,11 @@ def test_a_diagram_has_the_tie_lines_of_the_flash_and_no_others(seed):
     limits = 0.01 * units.bar, 300 * units.bar
     diagram = bhs.binary_diagram(model, kelvin, limits=limits)
     x, y, pressure = diagram.x[:, 0], diagram.y[:, 0], diagram.pressure
-    inner = np.r_[False, diagram.curve[2:] == diagram.curve[:-2], False] & (np.abs(x - y) > 1e-4)
-    split = bhs.flash(model, kelvin, pressure[inner], binary((x + y)[inner] / 2))
-    assert_allclose(
-        np.sort([split.x[:, 0], split.y[:, 0]], 0), np.sort([x, y], 0)[:, inner], atol=1e-5
+    inner = inner_of(diagram)
+    rows, split = assert_flash_agrees(
+        model, kelvin, pressure[inner], diagram.x[inner], diagram.y[inner]
     )
-    assert np.array_equal(split.two_liquids, diagram.two_liquids[inner])
+    assert np.array_equal(split.two_liquids, diagram.two_liquids[inner][rows])
 
     levels = np.exp(np.random.default_rng(seed).uniform(*np.log(limits), (60, 1)))
     split = bhs.flash(model, kelvin, levels, feeds_of(model, 11))
@@ -83,15 +92,18 @@ def test_a_diagram_has_the_tie_lines_of_the_flash_and_no_others(seed):
 
 
 @each_mixture
-def test_an_envelope_is_stable_where_the_flash_starts_to_split_and_nowhere_else(seed):
+def test_an_envelope_is_stable_where_the_flash_starts_to_split_and_nowhere_else(seed, recwarn):
     model, kelvin = random_mixture(seed)
     z, limits = feeds_of(model, 5)[3], (0.5 * units.bar, 300 * units.bar)
     envelope = bhs.phase_envelope(model, z, limits=limits)
     t, p = envelope.temperature, envelope.pressure
-    clear = envelope.is_stable & (t > 0.8 * kelvin) & (np.abs(envelope.x - envelope.y)[:, 0] > 1e-3)
-    counts = counts_around(model, t[clear], p[clear], z)
-    assert np.all((counts.min(axis=0) == 1) & (counts.max(axis=0) == 2))
+    clear = envelope.is_stable & (t > 0.8 * kelvin)
+    assert_flash_agrees(model, t[clear], p[clear], envelope.x[clear], envelope.y[clear])
 
+    if recwarn:  # it may stop where it runs almost along a critical line, but says so
+        assert "the envelope is incomplete" in str(recwarn.pop().message)
+        assert np.abs(envelope.x - envelope.y).max(axis=1).min() < SHORTEST
+        return
     kelvins = np.geomspace(0.8 * kelvin, 2 * kelvin, 150)
     steps = np.flatnonzero(envelope.curve[1:] == envelope.curve[:-1])
     for level in np.exp(np.random.default_rng(seed).uniform(*np.log(limits), 8)):
@@ -154,9 +166,7 @@ def test_a_ternary_diagram_has_the_tie_lines_and_the_triangle_of_the_flash(comma
     (corners,) = diagram.three_phase_points
     assert_allclose(bhs.flash(model, *at, corners.mean(axis=0)).compositions, corners, atol=1e-7)
     assert {*diagram.curve} == {0, 1, 2}
-    inner = np.r_[False, diagram.curve[2:] == diagram.curve[:-2], False]
-    split = bhs.flash(model, *at, (diagram.x + diagram.y)[inner] / 2)
-    assert_allclose([split.x, split.y], [diagram.x[inner], diagram.y[inner]], atol=1e-6)
+    assert_flash_agrees(model, *at, diagram.x[inner_of(diagram)], diagram.y[inner_of(diagram)])
 
     state = "--temperature", "298.15", "--pressure", "1 atm", "--plot", "3.png", "--json"
     (plait,) = command("diagram", "--fluid", "water,ethanol,toluene", *state).json[

@@ -22,6 +22,7 @@ _COLDEST = 0.25  # of the lowest critical temperature
 _COLDEST_FLASH, _HOTTEST_FLASH = 0.3, 1.5  # of the mean critical temperature, and of the highest
 _GRID, _BISECTIONS, _STARTS = (40, 12), 26, 6  # temperatures and pressures; halvings; pressures
 _GRADUAL = 0.1  # in ln x, between the feed and its main phase just inside a boundary
+_AT_A_LIMIT = 1.02
 _CRITICAL_Z = 0.3
 _ABSENT = 1e-200
 
@@ -30,6 +31,7 @@ class Envelope(NamedTuple):
     tracer: Tracer
     curves: list[list[Point]]
     untraced: list[Vector]  # T and P of points of the boundary that are on no curve
+    loose_ends: list[Point]  # where a curve stops within the limits
 
 
 class Scales(NamedTuple):
@@ -74,8 +76,8 @@ def trace_envelope(
     scales, count = scales_of(model), len(z)
     rows = np.zeros((count - 1, 2 + 2 * count))
     rows[:, 2], rows[:, 3 : 2 + count] = -1, np.eye(count - 1)
-    envelope = Envelope(Tracer(model, scales.volume, rows), [], [])
-    tracer, curves, untraced = envelope
+    envelope = Envelope(Tracer(model, scales.volume, rows), [], [], [])
+    tracer, curves, untraced, loose_ends = envelope
     critical = scales.pressure[(z > 0) & (scales.pressure > 0)]
     low, high = limits or (_LOWEST * critical.mean(), _HIGHEST * critical.max())
     coldest = np.log(_COLDEST * np.nanmin(scales.temperature))
@@ -94,11 +96,24 @@ def trace_envelope(
     if whole and np.sum(z > 0) > 1:
         mean = np.nansum(z * scales.temperature) / (z @ (scales.temperature > 0))
         span = _COLDEST_FLASH * mean, _HOTTEST_FLASH * np.nanmax(scales.temperature[z > 0])
-        for seed in _edges_of_one_phase(model, np.maximum(z, _ABSENT), span, (low, high)):
-            if start := tracer.start(seed):
-                add(start)
-            if not any(tracer.lies_on(seed, curve) for curve in curves):
+        seeds = _edges_of_one_phase(model, np.maximum(z, _ABSENT), span, (low, high))
+        for start in filter(None, map(tracer.start, seeds)):
+            add(start)
+        # Near a critical point a flash gives the place of the boundary, but not its phases.
+        for seed in seeds:
+            if not any(tracer.lies_on(seed, curve, slice(2)) for curve in curves):
                 untraced.append(np.exp(seed[:2]))
+    for curve in curves:
+        for end in (curve[0], curve[-1]):
+            t, p = np.exp(end.at[:2])
+            inside = (
+                low < p / _AT_A_LIMIT
+                and p * _AT_A_LIMIT < high
+                and t > np.exp(coldest) * _AT_A_LIMIT
+            )
+            others = [other for other in curves if other is not curve]
+            if inside and not any(tracer.lies_on(end.at, other, slice(2)) for other in others):
+                loose_ends.append(end)
     return envelope
 
 
@@ -175,7 +190,7 @@ def nearest_solutions(
     index, count = int(given == "pressure"), z.shape[1]
     row, unknowns = np.eye(2 + 2 * count)[index], np.full((len(z), count + 3), np.nan)
     for composition in np.unique(z, axis=0):
-        tracer, curves, _ = trace_envelope(model, composition)
+        tracer, curves, *_ = trace_envelope(model, composition)
         steps = [pair for curve in curves for pair in itertools.pairwise(curve)]
         for k in np.flatnonzero((z == composition).all(axis=1)):
             points = filter(

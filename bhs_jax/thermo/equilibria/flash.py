@@ -100,13 +100,13 @@ def flash(
         totals.require(model, f"a flash at a given {specification.other}", "heat_capacity")
     if specification.other == "vapor_fraction" and strict:
         results.require_attraction(model, "vapor fraction")
-    *scalars, z = conditions.checked_arrays(ready, z, "z", **values)
-    flashed: Flashed = map_states(flash_kernel(specification), ready, scalars, z)
+    *scalars, feeds = conditions.checked_arrays(ready, z, "z", **values)
+    flashed: Flashed = map_states(flash_kernel(specification), ready, scalars, feeds)
     if conditions.must_explain(strict, flashed.vapor_fraction):
-        _explain(dict(zip(specification, scalars, strict=True)), z, flashed)
+        _explain(dict(zip(specification, scalars, strict=True)), feeds, flashed)
     t, p, *each_phase = flashed.contents
     gas_limits = ready.gas_limits if specification.other in ("enthalpy", "entropy") else []
-    warn_outside(ready.limits + gas_limits, scalars[0] if temperature is not None else t, z)
+    warn_outside(ready.limits + gas_limits, scalars[0] if temperature is not None else t, feeds)
     liquid, vapor = (
         results.solved_state(model, t, rho, p, x, strict)
         for rho, x in (flashed.liquid, flashed.vapor)

@@ -24,7 +24,7 @@ _POLISHING_STEPS = 2
 
 class _Outcome(NamedTuple):
     status: Array
-    count: Array
+    n_phases: Array
     all_liquid: Array
 
 
@@ -166,14 +166,14 @@ def _residual(
     """An absent phase is held to be a copy of the first, of amount 0."""
     unknowns = _Unknowns.of(flat, len(z))
     t, p, amounts, densities, compositions = contents = unknowns.contents(z)
-    sums, present = jnp.sum(compositions, axis=1), jnp.arange(len(amounts)) < outcome.count
+    sums, present = jnp.sum(compositions, axis=1), jnp.arange(len(amounts)) < outcome.n_phases
     each = jax.vmap(functools.partial(properties.potentials, model, t))
     potentials, pressures = each(densities, compositions / sums[:, None])
 
     def excess(quantity: str, given: Scalar) -> Scalar:
         if quantity in ISOTHERMAL:
             return jnp.log(getattr(contents, quantity) / given)
-        total = specifications.total_of(quantity, model, contents, outcome.count)
+        total = specifications.total_of(quantity, model, contents, outcome.n_phases)
         return specifications.excess_of(quantity, total, given)
 
     copies = unknowns.ln_densities - unknowns.ln_densities[0]

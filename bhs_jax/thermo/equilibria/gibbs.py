@@ -16,22 +16,22 @@ from bhs_jax._numerics.linear import solve_in_order
 from bhs_jax._numerics.searches import Iterate, minimize
 from bhs_jax.thermo.equilibria.phases import Feed, Phase, phase_near
 
-_MOST_STEPS = 120
+_MOST_STEPS = 500  # a few in 100,000 creep along a flat valley for hundreds
 _LONGEST_STEP = 2.0  # in the log odds
 _VANISHING = -1e3  # Newton's step in the logarithm of the amount of a phase that is not to be
 
 
 class Partition(NamedTuple):
-    """The first `count` phases hold the feed. The others are copies, of amount 0."""
+    """The first `n_phases` hold the feed. The others are copies, of amount 0."""
 
-    count: Array
+    n_phases: Array
     phases: Phase
     amounts: Array
     mismatch: Scalar  # the largest relative difference of ln f between phases
 
 
 class _Sweep(NamedTuple):
-    index: Array
+    done: Array
     phases: Phase
     couplings: Array  # ∂(ln f)/∂(ln N) of each phase, less the identity
 
@@ -44,7 +44,7 @@ def least_gibbs(
 
 
 def _gibbs(feed: Feed, reference: Phase, odds: Array, previous: Partition) -> Iterate[Partition]:
-    z, eps, count = feed.z, jnp.finfo(feed.z.dtype).eps, previous.count
+    z, eps, count = feed.z, jnp.finfo(feed.z.dtype).eps, previous.n_phases
     in_use = (jnp.arange(len(odds)) + 2 <= count)[:, None]
     ln_shares, weights, changes = _shares(odds, in_use)
     _, phases, couplings = _evaluated(feed, ln_shares, previous)
@@ -105,11 +105,11 @@ def _evaluated(feed: Feed, ln_shares: Array, previous: Partition) -> _Sweep:
     """A loop, so that the model is compiled once, and an absent phase costs nothing."""
 
     def evaluate(sweep: _Sweep) -> _Sweep:
-        k = sweep.index
+        k = sweep.done
         phase, x, response = phase_near(feed, ln_shares[k], sweep.phases.eta[k])
         couplings = sweep.couplings.at[k].set((response - 1) * x[None])
         return _Sweep(k + 1, sweep.phases.put(k, phase), couplings)
 
     couplings = jnp.zeros((*ln_shares.shape, len(feed.z)), feed.z.dtype)
     first = _Sweep(jnp.int32(0), previous.phases, couplings)
-    return jax.lax.while_loop(lambda sweep: sweep.index < previous.count, evaluate, first)
+    return jax.lax.while_loop(lambda sweep: sweep.done < previous.n_phases, evaluate, first)

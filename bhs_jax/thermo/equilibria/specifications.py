@@ -97,8 +97,8 @@ def search(
     exact = jnp.abs(best.value) <= root_tolerance(z)
     mixed = _across_jump(low, high, 1 / value if quantity == "density" else value, z)
     if quantity == "vapor_fraction":  # a phase that only changes its name brings no vapor
-        counts = [end.details.equilibrium.partition.count for end in (low, high)]
-        renamed = mixed.partition.count == jnp.minimum(*counts)
+        counts = [end.details.equilibrium.partition.n_phases for end in (low, high)]
+        renamed = mixed.partition.n_phases == jnp.minimum(*counts)
         renamed &= low.details.equilibrium.all_liquid | high.details.equilibrium.all_liquid
         mixed = mixed._replace(
             status=first_of((renamed, Status.NO_SOLUTION), (~renamed, mixed.status))
@@ -150,7 +150,7 @@ def _across_jump(low: End[_Side], high: End[_Side], total: Scalar, z: Fractions)
     for k, amount in enumerate(second.partition.amounts):
         phase = second.partition.phases.pick(k)
         apart = jnp.where(places < count, separations(phase, phases, z), jnp.inf)
-        new = (k < second.partition.count) & (jnp.min(apart) > eps**0.4)
+        new = (k < second.partition.n_phases) & (jnp.min(apart) > eps**0.4)
         place = jnp.where(new, jnp.minimum(count, len(places) - 1), jnp.argmin(apart))
         phases = select(new, phases.put(place, phase), phases)
         amounts, count = amounts.at[place].add(share * amount), count + new

@@ -90,9 +90,9 @@ def equilibrium(feed: Feed, liquids: bool = False) -> Equilibrium:
         _Search(jnp.int32(0), alone, zero, zero == 0, Trial(zero, whole)),
     )
     partition = by_packing(search.partition)
-    tie = jnp.where(partition.count > 1, _TIED * resolution(z), 0)
+    tie = jnp.where(partition.n_phases > 1, _TIED * resolution(z), 0)
     unstable = search.untested | (search.trial.distance < -jnp.minimum(tie, resolution(z) ** 0.5))
-    crowded = (partition.count == MOST_PHASES) & (jnp.sum(z > 0) > MOST_PHASES)
+    crowded = (partition.n_phases == MOST_PHASES) & (jnp.sum(z > 0) > MOST_PHASES)
     status = first_of(
         (jnp.isnan(zero), Status.NO_FLUID),
         (unstable & crowded, Status.FOUR_PHASES),
@@ -103,7 +103,7 @@ def equilibrium(feed: Feed, liquids: bool = False) -> Equilibrium:
 
 def by_packing(partition: Partition) -> Partition:
     places = jnp.arange(len(partition.amounts))
-    eta = jnp.where(places < partition.count, partition.phases.eta, -1)
+    eta = jnp.where(places < partition.n_phases, partition.phases.eta, -1)
     ahead = (eta[None] > eta[:, None]) | (
         (eta[None] == eta[:, None]) & (places[None] < places[:, None])
     )
@@ -113,7 +113,7 @@ def by_packing(partition: Partition) -> Partition:
 
 def _all_liquid(feed: Feed, partition: Partition, nearest: Trial) -> Array:
     """Whether the least packed phase is a liquid."""
-    model, t, phase = feed.model, feed.temperature, partition.phases.pick(partition.count - 1)
+    model, t, phase = feed.model, feed.temperature, partition.phases.pick(partition.n_phases - 1)
     x = feed.normalized(phase.ln_k)[1]
     isotherm = isotherm_of(model, t, x, properties.mean_volume(model, t, x))
     flattest = flattest_point(isotherm, t + 0 * phase.eta)
@@ -121,7 +121,7 @@ def _all_liquid(feed: Feed, partition: Partition, nearest: Trial) -> Array:
     supercritical = jnp.where(
         nearest.distance < _NEAR, phase.eta > nearest.phase.eta, dense & (flattest.dp_drho < _HOT)
     )
-    return jnp.where(has_loop(flattest), dense, supercritical & (partition.count == 1))
+    return jnp.where(has_loop(flattest), dense, supercritical & (partition.n_phases == 1))
 
 
 def _with_trial_phase(feed: Feed, whole: Phase, search: _Search, trial: Trial) -> _Attempts:
@@ -135,14 +135,13 @@ def _with_trial_phase(feed: Feed, whole: Phase, search: _Search, trial: Trial) -
         odds, start = _start(feed.z, old, trial.phase, first[k], second[k], little[k] > 0)
         end = least_gibbs(feed, whole, odds, start, jnp.any(attempts.pending))
         # Just inside a boundary the gain is below rounding error, but the test has vouched for it.
-        allowance = jnp.where(start.count > old.count, end.noise, -end.noise)
+        allowance = jnp.where(start.n_phases > old.n_phases, end.noise, -end.noise)
         lowered = _is_split(end.details, feed.z) & (end.value < search.gibbs + allowance)
         pending = attempts.pending & (jnp.arange(len(table)) != k) & ~lowered
-        return _Attempts(
-            pending, *select(lowered, (end.details, end.value), (old, search.gibbs)), lowered
-        )
+        partition, gibbs = select(lowered, (end.details, end.value), (old, search.gibbs))
+        return _Attempts(pending, partition, gibbs, lowered)
 
-    possible = (second < old.count) & ((little == 0) | (second == old.count - 1))
+    possible = (second < old.n_phases) & ((little == 0) | (second == old.n_phases - 1))
     start = _Attempts(possible & (trial.distance < 0), old, search.gibbs, jnp.array(False))
     return jax.lax.while_loop(lambda attempts: jnp.any(attempts.pending), attempt, start)
 
@@ -162,7 +161,7 @@ def _start(
     room = len(old.amounts)
     odds = jnp.stack([jnp.where(both, ln_other - ln_one, joining), joining][: room - 1])
     phases = trial.repeated(room).put(0, one).put(1, select(both, other, trial))
-    return odds, old._replace(count=2 + both.astype(jnp.int32), phases=phases)
+    return odds, old._replace(n_phases=2 + both.astype(jnp.int32), phases=phases)
 
 
 def _rachford_rice(z: Fractions, ln_k: PerComponent) -> Scalar:
@@ -181,5 +180,5 @@ def _is_split(partition: Partition, z: Fractions) -> Array:
     for j in range(1, len(eta)):
         for i in range(j):
             apart = jnp.max(jnp.abs(ln_k[i] - ln_k[j]) * (z > 0)) + jnp.abs(eta[i] / eta[j] - 1)
-            good &= (j >= partition.count) | (apart > resolution(z) ** 0.4)
+            good &= (j >= partition.n_phases) | (apart > resolution(z) ** 0.4)
     return good

@@ -7,6 +7,7 @@ of three phases, from which two more start.
 import itertools
 from collections.abc import Iterable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
@@ -17,7 +18,7 @@ from bhs_jax.models.base import Model
 from bhs_jax.thermo import properties
 from bhs_jax.thermo.equilibria.flash_equations import Flashed, flash_kernel
 from bhs_jax.thermo.equilibria.phases import Feed
-from bhs_jax.thermo.equilibria.stability import lowest_trial
+from bhs_jax.thermo.equilibria.stability import stability_test
 from bhs_jax.thermo.equilibria.tracer import Point, Tracer, Vector
 from bhs_jax.thermo.isotherm import flattest_point, has_loop, isotherm_of
 
@@ -38,12 +39,16 @@ def points_of(split: Flashed) -> np.ndarray:
     return np.log(np.maximum(np.concatenate([t[..., None], p[..., None], partial], -1), 1e-300))
 
 
-def _trial_phase(model: Model, t: Scalar, p: Scalar, ln_densities: Array) -> tuple[Scalar, Array]:
-    density = jnp.sum(jnp.exp(ln_densities))
-    distance, phase = lowest_trial(
-        Feed(model, t, p, jnp.exp(ln_densities) / density), density, t > 0
-    )
-    return distance, ln_densities + phase.ln_k + jnp.log(phase.density / density)
+def _trial_phase(model: Model, t: Scalar, p: Scalar, pair: Array) -> tuple[Scalar, Array]:
+    """As the flash of the tie line's middle would test it. `pair` has ln ρ_i of each phase."""
+    logs = pair.reshape(2, -1)
+    ln_densities = jax.nn.logsumexp(logs, axis=1)
+    ln_x = logs - ln_densities[:, None]
+    ln_z = jax.nn.logsumexp(ln_x, axis=0) - jnp.log(2)
+    tested = Feed(model, t, p, jnp.exp(ln_x[0])).as_phase(jnp.exp(ln_densities[0]))
+    test = stability_test(Feed(model, t, p, jnp.exp(ln_z)))
+    distance, phase = test(tested._replace(ln_k=ln_x[0] - ln_z).repeated(1), t > 0)
+    return distance, ln_z + phase.ln_k + jnp.log(phase.density)
 
 
 def _packing(model: Model, t: Scalar, densities: Array) -> tuple[Scalar, Array]:
@@ -116,9 +121,10 @@ class Survey:
             least, before = (tracer.fractions(p.at)[0].max(axis=0).min() for p in (point, kept[-1]))
             if point.critical or least < min(before, PURE):
                 return [*kept, point] if before > PURE else kept
-            tested = max(tracer.phases(point.at), key=np.min)  # in the other a share may underflow
+            # The plane is the first phase's, since in the other a share may underflow.
+            pair = np.concatenate(sorted(tracer.phases(point.at), key=np.min, reverse=True))
             conditions = list(map(np.asarray, np.exp(point.at[:2])))
-            distance, trial = map_states(_trial_phase, tracer.model, conditions, tested)
+            distance, trial = map_states(_trial_phase, tracer.model, conditions, pair)
             if distance < _UNSTABLE:
                 return kept + (self._triple(point, np.asarray(trial)) if len(kept) > 1 else [])
             kept.append(point)

@@ -74,12 +74,12 @@ class Tracer:
     def change(self, first: Vector, second: Vector) -> float:
         return float(np.abs(self.features(first) - self.features(second)).max())
 
-    def lies_on(self, at: Vector, curve: list[Point]) -> bool:
-        """Whether a pair of phases, in either order, is on a curve."""
-        line = self.features(np.array([point.at for point in curve]))
+    def lies_on(self, at: Vector, curve: list[Point], features: slice = slice(None)) -> bool:
+        """Whether a pair of phases, in either order, is on a curve; or is so in some features."""
+        line = self.features(np.array([point.at for point in curve]))[:, features]
         chords = np.diff(line, axis=0)
         for pair in (at, np.r_[at[:2], self.phases(at)[::-1].ravel()]):
-            offsets = self.features(pair) - line[:-1]
+            offsets = self.features(pair)[features] - line[:-1]
             along = np.sum(offsets * chords, axis=1) / np.maximum(np.sum(chords**2, axis=1), 1e-30)
             if (
                 np.abs(offsets - np.clip(along, 0, 1)[:, None] * chords).max(axis=1).min()
