@@ -10,7 +10,16 @@ import numpy as np
 from timing import print_machine, print_ratio, seconds
 
 import bhs_jax as bhs
-from tests.thermo.feeds import MIXTURES, faults, feos_flashes, feos_model, in_si, random_feeds
+from tests.thermo.feeds import (
+    MIXTURES,
+    THREE_PHASES,
+    faults,
+    feos_flashes,
+    feos_model,
+    in_si,
+    random_feeds,
+    three_phase_feeds,
+)
 
 warnings.filterwarnings("ignore", "temperature .* is out of range")  # of a heavy component
 
@@ -30,6 +39,14 @@ def race(name, model, temperature, pressure, z):
     print(f"    {np.mean(split.n_phases == 2):.0%} split; mass, ln f and rise of G: {errors}")
 
 
+def three_against_two(name):
+    model, *feeds = three_phase_feeds(name, COUNT)
+    counts = np.asarray(bhs.flash(model, *feeds).n_phases)
+    two, three = ([np.resize(v[counts == n], v.shape) for v in feeds] for n in (2, 3))
+    times = seconds(*(lambda own=own: bhs.flash(model, *own).fractions for own in (three, two)))
+    print_ratio(f"{name}, three phases", times[0] / COUNT, "two", times[1] / COUNT, "us")
+
+
 if __name__ == "__main__":
     print_machine("feos")
     random = np.random.default_rng(0)
@@ -44,3 +61,5 @@ if __name__ == "__main__":
     )
     for name in MIXTURES:
         race(name, *random_feeds(name, COUNT))
+    for name in THREE_PHASES:
+        three_against_two(name)

@@ -47,8 +47,8 @@ def with_jacobian(function: Callable[[Array], Any], point: Array) -> tuple[Any, 
     """f(point), and its derivatives by each element of the point along a last axis."""
     directions = unit_directions(len(point), point.dtype)
     if len(point) == 1:
-        value, slopes = jax.jvp(function, (point,), (directions[0],))
-        return value, jax.tree.map(lambda slope: slope[..., None], slopes)
+        value, derivatives = jax.jvp(function, (point,), (directions[0],))
+        return value, jax.tree.map(lambda slope: slope[..., None], derivatives)
     return jax.vmap(lambda along: jax.jvp(function, (point,), (along,)), out_axes=(None, -1))(
         directions
     )

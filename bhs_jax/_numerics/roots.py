@@ -102,6 +102,6 @@ def _solve(linear: Function, right: Array) -> Array:
     inverted = inverse(jax.lax.stop_gradient(matrix))
 
     def times(factor: Array) -> Callable[..., Array]:
-        return lambda *given: jnp.matmul(factor, given[-1], precision="highest")
+        return lambda *arguments: jnp.matmul(factor, arguments[-1], precision="highest")
 
     return jax.lax.custom_linear_solve(times(matrix), right, times(inverted), times(inverted.T))

@@ -1,6 +1,7 @@
 """Phase diagrams of mixtures, as results that can be listed and drawn."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -101,6 +102,7 @@ class PhaseEnvelope(_Diagram):
     is_stable: np.ndarray
     _z: np.ndarray
     two_liquids: np.ndarray = None  # type: ignore[assignment]
+    _untraced: Sequence[np.ndarray] = ()
 
     @property
     def critical_points(self) -> list[tuple[float, float]]:
@@ -124,6 +126,10 @@ class PhaseEnvelope(_Diagram):
         inside = (self.curve[:-2] == self.curve[2:]) & (self.is_stable & ~self.two_liquids)[1:-1]
         peaks = np.flatnonzero(inside & (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
         return self._point(peaks[0] + 1) if len(peaks) else None
+
+    def _notes(self) -> list[str]:
+        places = (map(self._units.text, ("temperature", "pressure"), at) for at in self._untraced)
+        return [f"The boundary could not be traced on from {' and '.join(at)}." for at in places]
 
     def _draw_curves(self, axes: "Axes") -> None:
         diagram_plot.draw_envelope(axes, self, self._units)
@@ -226,7 +232,7 @@ def phase_envelope(
     """The whole phase boundary of one composition, with its critical points. It needs no guess.
 
     It has the boundaries of two liquids too. The points are chosen to draw well, so the result is
-    not differentiable.
+    not differentiable. Its text, table and plot have a note if a part could not be traced.
 
     Args:
         model: a theory with attraction.
@@ -251,18 +257,16 @@ def phase_envelope(
     eta, liquids = packings(tracer, at)
     feed, other = eta.T
     bubble = np.where(critical, np.roll(feed > other, 1), feed > other)
-    stable = results.solved_state(model, t, np.exp(ln_density[:, 0]), p, given, False).is_stable()
+    tested = results.solved_state(model, t, np.exp(ln_density[:, 0]), p, given, False).is_stable()
     x = np.where(bubble[:, None, None], x, x[:, ::-1]) * (given > 0)
     numbers = np.repeat(np.arange(len(curves)), list(map(len, curves)))
-    stable = np.where(critical, np.roll(stable, 1) & np.roll(stable, -1), stable)
+    stable = np.where(critical, np.roll(tested, 1) & np.roll(tested, -1), tested)
     stopped = [(at == end.at).all(axis=1) & stable for end in loose_ends]
-    if untraced := [*untraced, *(np.exp(at[rows, :2])[0] for rows in stopped if rows.any())]:
-        place = map(how_shown(ready)[0].text, ("temperature", "pressure"), untraced[0])
-        messages.warn(
-            f"the envelope is incomplete: it could not be traced at {' and '.join(place)}"
-        )
+    untraced = [*untraced, *(np.exp(at[rows, :2])[0] for rows in stopped if rows.any())]
     flags = bubble, critical, stable
-    return PhaseEnvelope(t, p, x[:, 0], x[:, 1], numbers, *how_shown(ready), *flags, given, liquids)
+    return PhaseEnvelope(
+        t, p, x[:, 0], x[:, 1], numbers, *how_shown(ready), *flags, given, liquids, untraced[:1]
+    )
 
 
 def binary_diagram(

@@ -61,23 +61,25 @@ def own_copy(array: Any) -> Any:
 
 
 def density_of(
-    model: Prepared, given: str, value: Any, temperature: Any, x: Any, phase: str, strict: bool
+    model: Prepared, variable: str, value: Any, temperature: Any, x: Any, phase: str, strict: bool
 ) -> Any:
-    """From `checked_arrays`, of which `value` is of the `given` kind."""
-    density, suspect = map_and_check(density_kernel(given, phase), model, [temperature, value], x)
+    """From `checked_arrays`, of which `value` is of the `variable` kind."""
+    density, suspect = map_and_check(
+        density_kernel(variable, phase), model, [temperature, value], x
+    )
     if suspect and must_explain(strict, density):
-        _explain_failure(model, given, phase, value, temperature, x, density)
+        _explain_failure(model, variable, phase, value, temperature, x, density)
     return density
 
 
 def the_one_of(**values: Any) -> tuple[str, Any]:
     """The name and the value of the only one that is not None."""
-    given = [(name, value) for name, value in values.items() if value is not None]
-    if len(given) != 1:
+    named = [(name, value) for name, value in values.items() if value is not None]
+    if len(named) != 1:
         *others, last = values
-        got = " and ".join(name for name, _ in given) or "none"
+        got = " and ".join(name for name, _ in named) or "none"
         raise ValueError(f"give exactly one of {', '.join(others)} and {last}; got {got}")
-    return given[0]
+    return named[0]
 
 
 def temperature_for(model: PreparedModel, temperature: Any) -> Any:
@@ -176,40 +178,40 @@ class Failure:
 
 
 @functools.cache
-def density_kernel(given: str, phase: str) -> Callable[..., Scalar]:
-    """The density of one state from its `given` variable; NaN if the state is not allowed."""
+def density_kernel(variable: str, phase: str) -> Callable[..., Scalar]:
+    """The density of one state from its `variable` variable; NaN if the state is not allowed."""
 
     def density(model: Model, temperature: Scalar, value: Scalar, x: Fractions) -> Scalar:
-        if given != "pressure":
-            found, allowed = converted(given, value, properties.mean_volume(model, temperature, x))
-            return nan_unless(is_valid(temperature, x) & allowed, found)
+        if variable != "pressure":
+            rho, allowed = converted(variable, value, properties.mean_volume(model, temperature, x))
+            return nan_unless(is_valid(temperature, x) & allowed, rho)
         value = nan_unless(is_valid(temperature, x) & jnp.isfinite(value), value)
         return density_at_pressure(model, temperature, value, x, phase)
 
     return density
 
 
-def converted(given: str, value: Scalar, volume: Scalar) -> tuple[Scalar, Array]:
-    """The density from the `given` value and the mean volume, and whether it is allowed."""
-    eta, density = (value, value / volume) if given == "eta" else (value * volume, value)
+def converted(variable: str, value: Scalar, volume: Scalar) -> tuple[Scalar, Array]:
+    """The density from the `variable` value and the mean volume, and whether it is allowed."""
+    eta, density = (value, value / volume) if variable == "eta" else (value * volume, value)
     return density, (eta >= 0) & (eta < 1) & (volume > 0)
 
 
 def _explain_failure(
-    model: Prepared, given: str, phase: str, value: Any, temperature: Any, x: Any, density: Any
+    model: Prepared, variable: str, phase: str, value: Any, temperature: Any, x: Any, density: Any
 ) -> NoReturn:
     """Raise a ValueError that says why `density_kernel` gave a NaN."""
     explain_invalid(temperature, x)
     volume = np.asarray(map_states(properties.mean_volume, model, [temperature], x))
     checks.positive("the model's mean molecular volume", volume)
-    if given == "eta":
+    if variable == "eta":
         checks.below_one("eta", value)
-    lowest = -np.inf if given == "pressure" and not model.repulsive and phase == "liquid" else 0
-    checks.finite(given, value)
-    checks.at_least(given, value, lowest)
+    lowest = -np.inf if variable == "pressure" and not model.repulsive and phase == "liquid" else 0
+    checks.finite(variable, value)
+    checks.at_least(variable, value, lowest)
     failure = Failure(density)
-    place = failure.place(given, value)
-    if given == "density":
+    place = failure.place(variable, value)
+    if variable == "density":
         allowed = f"in [0, {1 / failure.number(volume):.6g}), where eta reaches 1"
         raise ValueError(f"{place} is out of range: it must be {allowed}")
     root = "density" if model.repulsive or phase == "stable" else f"{phase} root"

@@ -33,25 +33,27 @@ class Inputs:
 
 
 def checked_inputs(
-    model: Prepared, given: str, value: Any, temperature: Any, x: Any, phase: str, strict: bool
+    model: Prepared, variable: str, value: Any, temperature: Any, x: Any, phase: str, strict: bool
 ) -> Inputs:
-    if one := _OneState.if_valid(model, given, value, temperature, x, phase):
+    if one := _OneState.if_valid(model, variable, value, temperature, x, phase):
         return one
     arrays = conditions.checked_arrays(
-        model, x, "x", False, **{given: value}, temperature=temperature
+        model, x, "x", False, **{variable: value}, temperature=temperature
     )
-    if given != "pressure" and (model.traced or is_traced(arrays)):
-        return _AsGiven(model, given, list(map(conditions.own_copy, arrays)), valid=False)
-    if given != "pressure" and max(array.size for array in arrays) >= _LARGE:
-        arrays, valid = _checked_and_copied(model, given, arrays)
+    if variable != "pressure" and (model.traced or is_traced(arrays)):
+        return _AsGiven(model, variable, list(map(conditions.own_copy, arrays)), valid=False)
+    if variable != "pressure" and max(array.size for array in arrays) >= _LARGE:
+        arrays, valid = _checked_and_copied(model, variable, arrays)
         if valid:
-            return _AsGiven(model, given, arrays, valid=True)
+            return _AsGiven(model, variable, arrays, valid=True)
     value, temperature, x = map(conditions.own_copy, arrays)
-    density = conditions.density_of(model, given, value, temperature, x, phase, strict)
+    density = conditions.density_of(model, variable, value, temperature, x, phase, strict)
     return Inputs(temperature, density, x, value)
 
 
-def _checked_and_copied(model: Prepared, given: str, arrays: list[Any]) -> tuple[list[Any], bool]:
+def _checked_and_copied(
+    model: Prepared, variable: str, arrays: list[Any]
+) -> tuple[list[Any], bool]:
     """The State's own arrays, and whether all states are surely allowed, in one reading."""
     value, temperature, x = arrays
     batch = np.broadcast_shapes(value.shape, temperature.shape, x.shape[:-1])
@@ -60,17 +62,19 @@ def _checked_and_copied(model: Prepared, given: str, arrays: list[Any]) -> tuple
         k for k, a in enumerate(arrays) if type(a) is np.ndarray and a.shape == shapes[k]
     )
     copied = copied if array_module() is np else ()
-    valid, copies = map_states(_checks(given, copied), model, [temperature, value], x)
+    valid, copies = map_states(_checks(variable, copied), model, [temperature, value], x)
     with jax.core.eval_context():
         valid = bool(array_module(valid).asarray(valid).all())
     return [conditions.own_copy(copies.get(k, a)) for k, a in enumerate(arrays)], valid
 
 
 @functools.cache
-def _checks(given: str, copied: tuple[int, ...]) -> Kernel:
+def _checks(variable: str, copied: tuple[int, ...]) -> Kernel:
     def checks(model: Model, temperature: Scalar, value: Scalar, x: Fractions) -> Any:
         volume = mean(x, model._largest_volumes(temperature))
-        valid = conditions.is_valid(temperature, x) & conditions.converted(given, value, volume)[1]
+        valid = (
+            conditions.is_valid(temperature, x) & conditions.converted(variable, value, volume)[1]
+        )
         return valid, {k: (value, temperature, x)[k] for k in copied}
 
     return checks
@@ -82,8 +86,8 @@ class _AsGiven(Inputs):
     Unless they are known to be `valid`, each property checks them too.
     """
 
-    def __init__(self, model: Prepared, given: str, arrays: list[Any], valid: bool) -> None:
-        self._model, self._given, self._valid = model, given, valid
+    def __init__(self, model: Prepared, variable: str, arrays: list[Any], valid: bool) -> None:
+        self._model, self._variable, self._valid = model, variable, valid
         self.value, self.temperature, self.x = arrays
 
     @property
@@ -94,7 +98,7 @@ class _AsGiven(Inputs):
         return density if is_traced(density) else vars(self).setdefault("density", density)
 
     def evaluate(self, kernel: Kernel, model: Prepared, *more: Any) -> tuple[Any, bool]:
-        kernel = _as_given(kernel, self._given, self._valid)
+        kernel = _as_given(kernel, self._variable, self._valid)
         return map_and_check(kernel, model, [self.temperature, self.value, *more], self.x)
 
 
@@ -103,18 +107,18 @@ def _density(model: Model, temperature: Scalar, density: Scalar, x: Fractions) -
 
 
 @functools.cache
-def _as_given(kernel: Kernel, given: str, valid: bool) -> Kernel:
+def _as_given(kernel: Kernel, variable: str, valid: bool) -> Kernel:
     @functools.wraps(kernel)
     def converting(model: Model, temperature: Scalar, value: Scalar, *rest: Any) -> Any:
         x = rest[-1]
         if valid:
             volume = properties.mean_volume(model, temperature, x)
-            density = conditions.converted(given, value, volume)[0]
+            density = conditions.converted(variable, value, volume)[0]
         else:
-            density = conditions.density_kernel(given, "stable")(model, temperature, value, x)
+            density = conditions.density_kernel(variable, "stable")(model, temperature, value, x)
         return kernel(model, temperature, density, *rest)
 
-    return kernel if valid and given == "density" else converting
+    return kernel if valid and variable == "density" else converting
 
 
 class _OneState(Inputs):
@@ -125,7 +129,7 @@ class _OneState(Inputs):
 
     @classmethod
     def if_valid(
-        cls, model: Prepared, given: str, value: Any, temperature: Any, x: Any, phase: str
+        cls, model: Prepared, variable: str, value: Any, temperature: Any, x: Any, phase: str
     ) -> "_OneState | None":
         if type(x) is np.ndarray and x.ndim == 1 and x.dtype == float:
             x = x.tolist()
@@ -135,7 +139,7 @@ class _OneState(Inputs):
         numbers = [temperature, value, *x]
         if not _PLAIN.issuperset(map(type, numbers)):
             return None
-        if not (call := one_state(conditions.density_kernel(given, phase), model)):
+        if not (call := one_state(conditions.density_kernel(variable, phase), model)):
             return None
         density, suspect = call(numbers)
         numbers[1] = density.item()

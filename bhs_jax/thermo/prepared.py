@@ -96,14 +96,14 @@ def _unchanged(known: _Known, model: Model) -> bool:
     return same and (not known.snapshot or known.snapshot == snapshot(model))
 
 
-def _split(given: Model, **known: Any) -> PreparedModel:
+def _split(original: Model, **known: Any) -> PreparedModel:
     try:
-        model = precomputed(given)
+        model = precomputed(original)
     except (ValueError, TypeError, IndexError):
-        given.n_components  # noqa: B018  (which names the cause if it is a stack)
+        original.n_components  # noqa: B018  (which names the cause if it is a stack)
         raise
-    if given._ideal_gas:
-        model = replaced(model, _ideal_gas=given._ideal_gas)
+    if original._ideal_gas:
+        model = replaced(model, _ideal_gas=original._ideal_gas)
     structure, numbers = take_apart(model)
     count = _count_components(structure, shapes_of(numbers))
     return PreparedModel(
@@ -113,7 +113,9 @@ def _split(given: Model, **known: Any) -> PreparedModel:
 
 @cached(4096)
 def _count_components(structure: Structure, shapes: tuple[Any, ...]) -> int:
-    return len(jax.eval_shape(lambda own: np.zeros(structure.model(own).n_components), shapes))
+    return len(
+        jax.eval_shape(lambda arrays: np.zeros(structure.model(arrays).n_components), shapes)
+    )
 
 
 @cached(4096)

@@ -53,10 +53,10 @@ def warn_outside(limits: Sequence[Limit], temperature: Any, x: Any) -> None:
                 xp = array_module(temperature, x)
                 t, share = xp.asarray(temperature), xp.asarray(x)[..., limit.component]
                 outside = ((t < limit.low) | (t > limit.high)) & (t > 0) & (share > 0)
-                found = _extremes(xp.where(outside & (t < np.inf), t, np.nan))
-            if found and found[0] > 0:
+                passed = _extremes(xp.where(outside & (t < np.inf), t, np.nan))
+            if passed and passed[0] > 0:
                 return messages.warn(
-                    f"temperature {found[found[0] > limit.low]:.6g}{limit.unit} is out of range: "
+                    f"temperature {passed[passed[0] > limit.low]:.6g}{limit.unit} is out of range: "
                     f"{limit.of} {_span(limit)}, so the result may be far off"
                 )
     return None
@@ -90,15 +90,15 @@ def _possible(gas: IdealGas) -> list[tuple[float, float]]:
     """For each component, the stretch of possible heat capacities nearest to room temperature."""
     values = gas._heat_capacities(_KELVINS)
     with np.errstate(all="ignore"):
-        slopes = np.gradient(np.log(values), np.log(_KELVINS), axis=1)
+        exponents = np.gradient(np.log(values), np.log(_KELVINS), axis=1)
     # An atom adds at most 3 k, and only the smallest molecules have one for every 3 daltons.
     most = np.inf if gas.molar_mass is None else 6 + np.asarray(gas.molar_mass)[:, None]
     allowed = (values >= _LEAST_HEAT_CAPACITY) & (values <= most)
-    allowed &= ~((slopes < _STEEPEST[0]) | (slopes > _STEEPEST[1]))
+    allowed &= ~((exponents < _STEEPEST[0]) | (exponents > _STEEPEST[1]))
     distance, ranges = np.abs(np.log(_KELVINS / REFERENCE_TEMPERATURE)), []
-    for own in allowed:
-        middle = _KELVINS[np.argmin(np.where(own, distance, np.inf))]
-        bad = _KELVINS[~own]
+    for possible in allowed:
+        middle = _KELVINS[np.argmin(np.where(possible, distance, np.inf))]
+        bad = _KELVINS[~possible]
         ends = bad[bad < middle].max(initial=0), bad[bad > middle].min(initial=np.inf)
-        ranges.append((float(ends[0]), float(ends[1])) if own.any() else (0.0, 0.0))
+        ranges.append((float(ends[0]), float(ends[1])) if possible.any() else (0.0, 0.0))
     return ranges

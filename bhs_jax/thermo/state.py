@@ -63,17 +63,17 @@ class State:
         strict: bool = True,
     ) -> None:
         ready = prepare(model)
-        given, value = _the_one_given(eta, density, pressure, partial_densities)
-        if phase != "stable" and messages.one_of("phase", phase, PHASES) and given != "pressure":
-            raise ValueError(f"phase={phase!r} chooses a root of pressure=, not of {given}=")
+        variable, value = _the_one_given(eta, density, pressure, partial_densities)
+        if phase != "stable" and messages.one_of("phase", phase, PHASES) and variable != "pressure":
+            raise ValueError(f"phase={phase!r} chooses a root of pressure=, not of {variable}=")
         partial, temperature = None, conditions.temperature_for(ready, temperature)
-        if given == "partial_densities":
-            given, (partial, value, x) = "density", _total_and_fractions(ready, value, x, strict)
-        self._inputs = checked_inputs(ready, given, value, temperature, x, phase, strict)
-        self._model, self._given, self._strict = model, given, strict
+        if variable == "partial_densities":
+            variable, (partial, value, x) = "density", _total_and_fractions(ready, value, x, strict)
+        self._inputs = checked_inputs(ready, variable, value, temperature, x, phase, strict)
+        self._model, self._given, self._strict = model, variable, strict
         if partial is not None and checks.is_traced(partial):
-            own, self._given = self._inputs, "partial_densities"
-            self._inputs = Inputs(own.temperature, own.density, own.x, partial)
+            inputs, self._given = self._inputs, "partial_densities"
+            self._inputs = Inputs(inputs.temperature, inputs.density, inputs.x, partial)
         self._x_rank: int | None = None  # known once the state has been taken apart as a pytree
         self._ready: PreparedModel | None = ready
         if ready.limits:
@@ -238,18 +238,18 @@ class State:
         "minus_ln_Z". A term's C_P is the slope of its enthalpy along the whole model's isobar.
         """
         kernel = parts.KERNELS[messages.one_of("property with parts", name, parts.KERNELS)]
-        found = dict(self._evaluate(kernel, fails=_NO_LOGARITHM * name.startswith("ln_")))
-        rest = found.pop(UNACCOUNTED, None)
+        shares = dict(self._evaluate(kernel, fails=_NO_LOGARITHM * name.startswith("ln_")))
+        rest = shares.pop(UNACCOUNTED, None)
         if rest is None or checks.is_traced(rest):
-            return found
-        size = sum(np.abs(part) for part in found.values()) + 1e-3
+            return shares
+        size = sum(np.abs(part) for part in shares.values()) + 1e-3
         if np.any(np.abs(rest) > np.finfo(rest.dtype).eps ** 0.5 * size):
             messages.warn(
                 "the model's helmholtz_parts do not sum to its residual_helmholtz, which is its "
                 f"equation; the difference is the part {UNACCOUNTED!r}"
             )
-            found[UNACCOUNTED] = rest
-        return found
+            shares[UNACCOUNTED] = rest
+        return shares
 
     def residual_helmholtz_parts(self) -> dict[str, PerState]:
         """The terms of A/NkT by name, such as "hard_sphere", "bonding" and "correction"."""
@@ -286,8 +286,8 @@ class State:
         if self._stacked():
             return jax.vmap(lambda one: one._evaluate(kernel, *more))(self)
         ready = self._prepared()
-        given = more and [self._inputs.value if value is _GIVEN else value for value in more]
-        result, suspect = self._inputs.evaluate(kernel, ready, *given)
+        arguments = more and [self._inputs.value if value is _GIVEN else value for value in more]
+        result, suspect = self._inputs.evaluate(kernel, ready, *arguments)
         if suspect and self._strict and (fails or not ready.repulsive):
             for part in jax.tree.leaves(result):
                 self._refuse_nan(part, fails)
@@ -309,9 +309,9 @@ class State:
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, bool, int]]:
         """For JAX, to which a State is a pytree."""
-        own = self._inputs
-        rank = own.x.ndim if self._x_rank is None else self._x_rank
-        leaves = (self._model, own.temperature, own.density, own.x, own.value)
+        inputs = self._inputs
+        rank = inputs.x.ndim if self._x_rank is None else self._x_rank
+        leaves = (self._model, inputs.temperature, inputs.density, inputs.x, inputs.value)
         return leaves, (self._given, self._strict, rank)
 
     @classmethod
@@ -332,20 +332,20 @@ class State:
         return f" of {', '.join(names)}" if names else ""
 
     def __repr__(self) -> str:
-        own, kind = self._inputs, type(self._model).__name__ + self._of()
+        at, kind = self._inputs, type(self._model).__name__ + self._of()
         with np.printoptions(threshold=6, edgeitems=2):
-            return f"State({kind}, temperature={own.temperature}, density={own.density}, x={own.x})"
+            return f"State({kind}, temperature={at.temperature}, density={at.density}, x={at.x})"
 
 
 def _the_one_given(*values: Any) -> tuple[str, Any]:
-    given: Any = None
+    chosen: Any = None
     for place, value in enumerate(values):  # the quickest way, which shows in a single state
         if value is not None:
-            given = (_VARIABLES[place], value) if given is None else ()
-    if not given:
+            chosen = (_VARIABLES[place], value) if chosen is None else ()
+    if not chosen:
         got = " and ".join(n for n, v in zip(_VARIABLES, values, strict=True) if v is not None)
         raise ValueError(f"give exactly one of {', '.join(_VARIABLES)}; got {got or 'none'}")
-    return given
+    return chosen
 
 
 def _total_and_fractions(

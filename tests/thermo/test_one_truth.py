@@ -92,7 +92,7 @@ def test_a_diagram_has_the_tie_lines_of_the_flash_and_no_others(seed):
 
 
 @each_mixture
-def test_an_envelope_is_stable_where_the_flash_starts_to_split_and_nowhere_else(seed, recwarn):
+def test_an_envelope_is_stable_where_the_flash_starts_to_split_and_nowhere_else(seed):
     model, kelvin = random_mixture(seed)
     z, limits = feeds_of(model, 5)[3], (0.5 * units.bar, 300 * units.bar)
     envelope = bhs.phase_envelope(model, z, limits=limits)
@@ -100,8 +100,8 @@ def test_an_envelope_is_stable_where_the_flash_starts_to_split_and_nowhere_else(
     clear = envelope.is_stable & (t > 0.8 * kelvin)
     assert_flash_agrees(model, t[clear], p[clear], envelope.x[clear], envelope.y[clear])
 
-    if recwarn:  # it may stop where it runs almost along a critical line, but says so
-        assert "the envelope is incomplete" in str(recwarn.pop().message)
+    if envelope.table().notes:  # it may stop where it runs almost along a critical line
+        assert "could not be traced" in repr(envelope)
         assert np.abs(envelope.x - envelope.y).max(axis=1).min() < SHORTEST
         return
     kelvins = np.geomspace(0.8 * kelvin, 2 * kelvin, 150)

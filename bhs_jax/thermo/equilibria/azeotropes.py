@@ -46,29 +46,29 @@ def azeotrope(
     """
     ready = prepare(model)
     results.require_components(ready, 2, "an azeotrope")
-    given, value = conditions.the_one_of(temperature=temperature, pressure=pressure)
+    variable, value = conditions.the_one_of(temperature=temperature, pressure=pressure)
     if strict:
         results.require_attraction(model, "azeotrope")
-    value, x = conditions.state_arrays(**{given: value}, x=[0.5, 0.5])
-    point: Boundary = map_states(_azeotrope_kernel(given), ready, [value], x)
+    value, x = conditions.state_arrays(**{variable: value}, x=[0.5, 0.5])
+    point: Boundary = map_states(_azeotrope_kernel(variable), ready, [value], x)
     if conditions.must_explain(strict, point.pressure):
-        checks.positive(given, value)
+        checks.positive(variable, value)
         failure = conditions.Failure(point.pressure)
         cause = Status(int(failure.number(point.status))).cause
-        raise failure.error(f"no azeotrope at {failure.place(given, value)}: {cause}")
+        raise failure.error(f"no azeotrope at {failure.place(variable, value)}: {cause}")
     warn_outside(ready.limits, point.temperature, x)
     return equilibrium_of(model, point, strict)
 
 
 @functools.cache
-def _azeotrope_kernel(given: str) -> Kernel:
+def _azeotrope_kernel(variable: str) -> Kernel:
     """The mixture boils there as if it were a pure fluid, and its relative volatility is 1."""
 
     def as_if_pure(first: Scalar, model: Model, value: Scalar) -> Boundary:
         x = jnp.stack([first, 1 - first])
         t, (p, *densities) = (
             (value, coexistence(model, None, value, x))
-            if given == "temperature"
+            if variable == "temperature"
             else boiling_point(model, value, x)
         )
         return Boundary(jnp.int32(Status.CONVERGED), p, t, *(Solved(rho, x) for rho in densities))

@@ -62,12 +62,12 @@ class _Search(NamedTuple):
 
 
 @functools.cache
-def boundary_kernel(given: str, first_drop: bool = False) -> Kernel:
+def boundary_kernel(variable: str, first_drop: bool = False) -> Kernel:
     """It is differentiable to every order. With `first_drop`, a dew point's vapor is stable.
 
-    Its scalars are the `given` value and `bubble`, and then the unknowns if those are known.
+    Its scalars are the `variable` value and `bubble`, and then the unknowns if those are known.
     """
-    isobaric = given == "pressure"
+    isobaric = variable == "pressure"
 
     def residual(unknowns: Array, _: Array, problem: _Problem, value: Scalar, __: object) -> Array:
         return _equations(problem, unknowns, jnp.log(value), isobaric)[0]

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 import jax
 import numpy as np
+from jaxtyping import Array
 
 from bhs_jax._base import Numbers, checks
 from bhs_jax._compile.batching import map_states
@@ -85,23 +86,29 @@ def dew_point(
 
 
 def _equilibrium(
-    model: Model, temperature: Any, pressure: Any, z: Any, near: Any, strict: bool, bubble: bool
+    model: Model,
+    temperature: Numbers | None,
+    pressure: Numbers | None,
+    z: Any,
+    near: Numbers | None,
+    strict: bool,
+    bubble: bool,
 ) -> PhaseEquilibrium:
     ready, name = prepare(model), "x" if bubble else "y"
-    given, value = conditions.the_one_of(temperature=temperature, pressure=pressure)
+    variable, value = conditions.the_one_of(temperature=temperature, pressure=pressure)
     if strict:
         results.require_attraction(model, "bubble point" if bubble else "dew point")
-    value, z = conditions.checked_arrays(ready, z, name, **{given: value})
+    value, z = conditions.checked_arrays(ready, z, name, **{variable: value})
 
     scalars = [value, np.asarray(bubble, z.dtype)]
     if near is not None:
-        scalars += list(_nearest(model, given, value, z, near, bubble))
+        scalars += list(_nearest(model, variable, value, z, near, bubble))
     first_drop = not bubble and near is None and ready.n_components > 1
-    kernel = boundary_kernel(given, True) if first_drop else boundary_kernel(given)
+    kernel = boundary_kernel(variable, True) if first_drop else boundary_kernel(variable)
     point: Boundary = map_states(kernel, ready, scalars, z)
     if conditions.must_explain(strict, point.pressure):
-        _explain(model, given, value, z, point, bubble)
-    warn_outside(ready.limits, value if given == "temperature" else point.temperature, z)
+        _explain(model, variable, value, z, point, bubble)
+    warn_outside(ready.limits, value if variable == "temperature" else point.temperature, z)
     return equilibrium_of(model, point, strict)
 
 
@@ -114,7 +121,9 @@ def equilibrium_of(model: Model, point: Boundary, strict: bool) -> PhaseEquilibr
     return PhaseEquilibrium(temperature, pressure, liquid, vapor)
 
 
-def _nearest(model: Model, given: str, value: Any, z: Any, near: Any, bubble: bool) -> np.ndarray:
+def _nearest(
+    model: Model, variable: str, value: Array, z: Array, near: Numbers, bubble: bool
+) -> np.ndarray:
     """The unknowns of `boundary_kernel`, along the first axis."""
     held, value, z = jax.lax.stop_gradient((prepare(model).numbers, value, z))
     if checks.is_traced(held, value, z, near):
@@ -123,26 +132,26 @@ def _nearest(model: Model, given: str, value: Any, z: Any, near: Any, bubble: bo
         )
     ready = dataclasses.replace(prepare(model), numbers=held)
     near = np.asarray(checks.at_least("near", near, 0))
-    conditions.check_shapes(ready, z, near=near, **{given: value})
-    checks.positive(given, value)
+    conditions.check_shapes(ready, z, near=near, **{variable: value})
+    checks.positive(variable, value)
     checks.mole_fractions("x" if bubble else "y", z)
     shape = np.broadcast_shapes(value.shape, z.shape[:-1], near.shape)
     rows = np.broadcast_to(z, shape + z.shape[-1:]).reshape(-1, z.shape[-1])
     values, near = (np.broadcast_to(array, shape).ravel() for array in (value, near))
-    unknowns = nearest_solutions(ready, rows.astype(float), given, values, near, bubble)
+    unknowns = nearest_solutions(ready, rows.astype(float), variable, values, near, bubble)
     return unknowns.T.reshape(-1, *shape).astype(z.dtype)
 
 
 def _explain(
-    model: Model, given: str, value: Any, z: Any, point: Boundary, bubble: bool
+    model: Model, variable: str, value: Array, z: Array, point: Boundary, bubble: bool
 ) -> NoReturn:
     kind, name = ("bubble", "x") if bubble else ("dew", "y")
-    checks.positive(given, value)
+    checks.positive(variable, value)
     conditions.explain_invalid(1.0, z, name)
     failure = conditions.Failure(point.pressure)
     state = critical_point(model, failure.fractions(z), strict=False)
-    critical = float(state.temperature if given == "temperature" else state.pressure())
-    named = f"the critical {given} of this composition, {critical:.7g}"
+    critical = float(state.temperature if variable == "temperature" else state.pressure())
+    named = f"the critical {variable} of this composition, {critical:.7g}"
     status = Status(int(failure.number(point.status)))
     if status == Status.METASTABLE:
         cause = status.cause
@@ -153,5 +162,5 @@ def _explain(
     else:
         cause = status.cause
         cause += "" if np.isnan(critical) else f", although it is below {named}"
-    place = f"{failure.place(given, value)} and {failure.composition(name, z)}"
+    place = f"{failure.place(variable, value)} and {failure.composition(name, z)}"
     raise failure.error(f"no {kind} point at {place}: {cause}")

@@ -11,6 +11,7 @@ from bhs_jax._numerics.linear import inverse_and_sign
 from bhs_jax._numerics.roots import select
 
 _CORRECTIONS = 9  # Newton steps allowed for one stride
+_ON_THE_WAY = 0.01  # the tolerance of a root short of the goal, as a share of its margin
 _SHORTEST_STRIDE = 1e-6
 _MOST_STEPS = 400
 
@@ -59,8 +60,8 @@ def follow_root(
         size = jnp.max(jnp.abs(move))
         trial = walk.trial + move / jnp.maximum(jnp.max(jnp.abs(move) / local.longest_step), 1)
 
-        noise = jnp.minimum(8 * eps / local.margin**3, 0.01 * local.margin)
-        tolerance = jnp.where(progress < 1, 0.01, eps**0.5) * local.margin
+        noise = jnp.minimum(8 * eps / local.margin**3, _ON_THE_WAY * local.margin)
+        tolerance = jnp.where(progress < 1, _ON_THE_WAY, eps**0.5) * local.margin
         on_branch = local.allowed & (orientation * walk.orientation >= 0) & jnp.isfinite(size)
         converged = on_branch & (size < jnp.maximum(tolerance, noise))
         failed = (

@@ -20,6 +20,7 @@ from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.state import State
 
 _MOST_TEMPERATURES = 130  # halving from 1 then reaches energies in joules
+_TAME = 0.3  # the share by which the Helmholtz energy of a hot fluid may fall as T doubles
 _MOST_STEPS = 80
 _LONGEST_STEPS = (0.1, 0.2)  # in ln T and ln η
 
@@ -85,7 +86,7 @@ def loop_closure(model: Model, x: Fractions, tolerance: float = 0.01) -> tuple[S
         loop, heating = has_loop(flattest), jnp.isinf(scan.hot)
         # A series in 1/T that has blown up may have no loop, but it falls fast on heating.
         size = jnp.where(loop, jnp.nan, flattest.helmholtz / flattest.eta)
-        tame = size >= scan.helmholtz - 0.3 * jnp.abs(scan.helmholtz)
+        tame = size >= scan.helmholtz - _TAME * jnp.abs(scan.helmholtz)
         hot = jnp.where(jnp.where(heating, tame, ~loop), temperature, scan.hot)
         cold, eta = select(loop & ~heating, (temperature, flattest.eta), (scan.cold, scan.eta))
         trial = jnp.where(cold > 0, (cold + hot) / 2, hot / 2)
@@ -138,6 +139,11 @@ def _criticality(model: Model, logs: Array, x: Fractions) -> tuple[Array, Array]
     return forms, v
 
 
+class _Attempts(NamedTuple):
+    number: Array
+    root: Root
+
+
 def _search(model: Model, x: Fractions) -> Array:
     """From where the loop closes at this composition, which for a pure fluid is the answer.
 
@@ -146,8 +152,8 @@ def _search(model: Model, x: Fractions) -> Array:
     volumes = jnp.asarray(model.molecular_volumes(jnp.ones((), x.dtype)))
     ends = jnp.argmax(jnp.where(x > 0, volumes, 0)), jnp.argmin(jnp.where(x > 0, volumes, jnp.inf))
 
-    def attempt(search: tuple[Array, Root]) -> tuple[Array, Root]:
-        number, _ = search
+    def attempt(search: _Attempts) -> _Attempts:
+        number = search.number
         origin = (
             jnp.where(number == 0, x, jnp.arange(len(x)) == jnp.where(number == 1, *ends)) + 0 * x
         )
@@ -163,15 +169,17 @@ def _search(model: Model, x: Fractions) -> Array:
             temperature, eta = jnp.exp(root.unknowns)
             density = eta / properties.mean_volume(model, temperature, x)
             root = select(properties.pressure(model, temperature, density, x) > 0, root, nothing)
-        return number + 1, root
+        return _Attempts(number + 1, root)
 
     nothing = no_root(Root(jnp.zeros(2, x.dtype), jnp.zeros_like(x), jnp.array(False)))
     _, root = jax.lax.while_loop(
         lambda search: (
-            jnp.isnan(search[1].unknowns[0]) & (search[0] <= 2 * (len(x) > 1)) & (x[0] >= 0)
+            jnp.isnan(search.root.unknowns[0])
+            & (search.number <= len(ends) * (len(x) > 1))
+            & (x[0] >= 0)
         ),
         attempt,
-        (jnp.int32(0), nothing),
+        _Attempts(jnp.int32(0), nothing),
     )
     ln_t, ln_eta = root.unknowns
     ln_density = ln_eta - jnp.log(properties.mean_volume(model, jnp.exp(ln_t), x))

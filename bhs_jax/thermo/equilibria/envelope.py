@@ -55,11 +55,11 @@ def scales_of(model: Prepared) -> Scales:
     return scales
 
 
-def boundary_point(model: Prepared, given: str, value: float, bubble: bool, z: Vector) -> Vector:
+def boundary_point(model: Prepared, variable: str, value: float, bubble: bool, z: Vector) -> Vector:
     """A bubble or dew point as the tracer has it, with the phase of composition z first; or NaN."""
     scalars = [np.asarray(value, float), np.asarray(bubble, float)]
     _, pressure, temperature, *phases = map_states(
-        boundary_kernel(given), model, scalars, np.maximum(z, _ABSENT)
+        boundary_kernel(variable), model, scalars, np.maximum(z, _ABSENT)
     )
     logs = [np.log(density) + np.log(np.maximum(np.asarray(x), 1e-300)) for density, x in phases]
     return np.concatenate([np.log([temperature, pressure]), *logs[:: 1 if bubble else -1]])
@@ -184,10 +184,10 @@ def _with_extremes(tracer: Tracer, curve: list[Point]) -> list[Point]:
 
 
 def nearest_solutions(
-    model: Prepared, z: np.ndarray, given: str, values: Vector, near: Vector, bubble: bool
+    model: Prepared, z: np.ndarray, variable: str, values: Vector, near: Vector, bubble: bool
 ) -> np.ndarray:
     """For each row, the unknowns of `boundary_kernel` at the point that is nearest; or NaN."""
-    index, count = int(given == "pressure"), z.shape[1]
+    index, count = int(variable == "pressure"), z.shape[1]
     row, unknowns = np.eye(2 + 2 * count)[index], np.full((len(z), count + 3), np.nan)
     for composition in np.unique(z, axis=0):
         tracer, curves, *_ = trace_envelope(model, composition)

@@ -60,8 +60,8 @@ def excess_properties(
     """
     ready = prepare(model)
     messages.one_of("phase", phase, PHASES)
-    given = {"temperature": temperature, "pressure": pressure}
-    temperature, pressure, x = conditions.checked_arrays(ready, x, **given)
+    scalars = {"temperature": temperature, "pressure": pressure}
+    temperature, pressure, x = conditions.checked_arrays(ready, x, **scalars)
     excess = map_states(_excess_kernel(phase), ready, [temperature, pressure], x)
     if conditions.must_explain(strict, excess.gibbs):
         _explain(model, temperature, pressure, x, phase, excess.gibbs)

@@ -170,11 +170,11 @@ def _residual(
     each = jax.vmap(functools.partial(properties.potentials, model, t))
     potentials, pressures = each(densities, compositions / sums[:, None])
 
-    def excess(quantity: str, given: Scalar) -> Scalar:
+    def excess(quantity: str, wanted: Scalar) -> Scalar:
         if quantity in ISOTHERMAL:
-            return jnp.log(getattr(contents, quantity) / given)
+            return jnp.log(getattr(contents, quantity) / wanted)
         total = specifications.total_of(quantity, model, contents, outcome.n_phases)
-        return specifications.excess_of(quantity, total, given)
+        return specifications.excess_of(quantity, total, wanted)
 
     copies = unknowns.ln_densities - unknowns.ln_densities[0]
     return _Unknowns(

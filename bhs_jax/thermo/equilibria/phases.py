@@ -61,13 +61,6 @@ class Feed(NamedTuple):
         eta = properties.packing_fraction(*state)
         return Phase(0 * self.z, eta, density, properties.potentials(*state)[0])
 
-    def packing(self, x: Fractions, eta: Scalar) -> tuple[Scalar, Scalar]:
-        """η and ρ of this composition, on the branch of that η."""
-        volume = properties.mean_volume(self.model, self.temperature, x)
-        isotherm = isotherm_of(self.model, self.temperature, x, volume)
-        eta = downhill_root(isotherm, self.pressure * volume / self.temperature, eta)
-        return eta, eta / volume
-
 
 class Linearization(NamedTuple):
     phase: Phase
@@ -77,9 +70,11 @@ class Linearization(NamedTuple):
 
 def phase_near(feed: Feed, ln_k: PerComponent, eta: Scalar) -> Linearization:
     """The phase of this composition, on the branch of that η."""
-    ln_k, x = feed.normalized(ln_k)
-    eta, density = feed.packing(x, eta)
-    energy = properties.energy_of_amounts(feed.model, feed.temperature, density)
+    model, t, (ln_k, x) = feed.model, feed.temperature, feed.normalized(ln_k)
+    volume = properties.mean_volume(model, t, x)
+    eta = downhill_root(isotherm_of(model, t, x, volume), feed.pressure * volume / t, eta)
+    density = eta / volume
+    energy = properties.energy_of_amounts(model, t, density)
     mu, hessian = stored(with_jacobian)(jax.grad(energy), x)
     dp_dn = 1 + jnp.sum(hessian * x[None], axis=1)  # of P/ρkT
     response = hessian + 1 - dp_dn[:, None] * (dp_dn / jnp.sum(x * dp_dn))[None]

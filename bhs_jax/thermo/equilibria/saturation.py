@@ -89,9 +89,9 @@ def saturation(
     require_pure(ready.n_components)
     if strict:
         results.require_attraction(model, "saturation")
-    given, value = conditions.the_one_of(temperature=temperature, pressure=pressure)
-    value, x = conditions.state_arrays(**{given: value}, x=[1.0])
-    if given == "temperature":
+    variable, value = conditions.the_one_of(temperature=temperature, pressure=pressure)
+    value, x = conditions.state_arrays(**{variable: value}, x=[1.0])
+    if variable == "temperature":
         t, (p, liquid, vapor) = value, map_states(_saturation, ready, [value], x)
         if conditions.must_explain(strict, p):
             _explain(model, t, p, paired=vapor_model is not None)
@@ -163,16 +163,16 @@ def boiling_point(model: Model, pressure: Scalar, x: Fractions) -> tuple[Scalar,
         return jnp.where(jnp.abs(best.value) < 1e3 * root_tolerance(x), best.point, jnp.nan)[None]
 
     critical = loop_closure(jax.lax.stop_gradient(model), jax.lax.stop_gradient(_exact(x)))[0]
-    (root,) = deferred_root(search, lambda at, *given: excess(at[0], *given)[None])(
+    (root,) = deferred_root(search, lambda at, *rest: excess(at[0], *rest)[None])(
         model, pressure, critical, x
     )
-    found = _saturation(model, -critical / root, x)
-    return -critical / root, found._replace(pressure=pressure + 0 * root)
+    phases = _saturation(model, -critical / root, x)
+    return -critical / root, phases._replace(pressure=pressure + 0 * root)
 
 
-def _explain_boiling(model: Model, pressure: Any, found: Any) -> NoReturn:
+def _explain_boiling(model: Model, pressure: Array, solved: Array) -> NoReturn:
     checks.positive("pressure", pressure)
-    failure, critical = conditions.Failure(found), float(critical_point(model).pressure())
+    failure, critical = conditions.Failure(solved), float(critical_point(model).pressure())
     side = "above" if failure.number(pressure) > critical else "out of reach, although below"
     raise failure.error(
         f"no saturation at {failure.place('pressure', pressure)}: it is {side} the model's "
@@ -180,7 +180,7 @@ def _explain_boiling(model: Model, pressure: Any, found: Any) -> NoReturn:
     )
 
 
-def _explain(model: Model, temperature: Any, pressure: Array, paired: bool) -> NoReturn:
+def _explain(model: Model, temperature: Array, pressure: Array, paired: bool) -> NoReturn:
     checks.positive("temperature", temperature)
     failure = conditions.Failure(pressure)
     critical = estimate_critical_temperature(model)
@@ -205,8 +205,8 @@ def _explain(model: Model, temperature: Any, pressure: Array, paired: bool) -> N
 @eqx.filter_custom_jvp
 def coexistence(model: Model, vapor_model: Model | None, kt: Scalar, x: Fractions) -> Coexistence:
     """The common tangent at fixed x, differentiable to every order, or NaN if there is none."""
-    found = traced_once(_tangent_of_pair, (model, vapor_model), kt, x, mend=False)
-    return Coexistence(*(jnp.where(found.pressure > 0, value, jnp.nan) for value in found))
+    phases = traced_once(_tangent_of_pair, (model, vapor_model), kt, x, mend=False)
+    return Coexistence(*(jnp.where(phases.pressure > 0, value, jnp.nan) for value in phases))
 
 
 def _tangent_of_pair(models: tuple[Model, Model | None], kt: Scalar, x: Fractions) -> Coexistence:
@@ -216,25 +216,25 @@ def _tangent_of_pair(models: tuple[Model, Model | None], kt: Scalar, x: Fraction
 @coexistence.def_jvp
 def _coexistence_tangent(primals: Any, tangents: Any) -> tuple[Coexistence, Coexistence]:
     """Implicit derivatives. P = -ΔA/ΔV is stationary in both densities, which uncouples them."""
-    found = coexistence(*primals)
+    phases = coexistence(*primals)
     model, vapor_model, kt, x = primals
 
     def at_fixed_densities(liquid: Model, vapor: Model | None, t: Scalar, x: Fractions) -> Any:
-        dense = (liquid, t, found.liquid_density, x)
-        dilute = (liquid if vapor is None else vapor, t, found.vapor_density, x)
-        ratio = found.vapor_density / found.liquid_density
+        dense = (liquid, t, phases.liquid_density, x)
+        dilute = (liquid if vapor is None else vapor, t, phases.vapor_density, x)
+        ratio = phases.vapor_density / phases.liquid_density
         gap = properties.helmholtz(*dense) - properties.helmholtz(*dilute) - jnp.log(ratio)
-        chord = t * gap * found.vapor_density / (1 - ratio)
+        chord = t * gap * phases.vapor_density / (1 - ratio)
         return chord, properties.pressure(*dense), properties.pressure(*dilute)
 
     _, changes = eqx.filter_jvp(at_fixed_densities, primals, tangents)
-    change, *direct = (jnp.zeros_like(found.pressure) if c is None else c for c in changes)
+    change, *direct = (jnp.zeros_like(phases.pressure) if c is None else c for c in changes)
     models = (model, model if vapor_model is None else vapor_model)
     densities = (
-        (change - own) / (kt * properties.z_and_dp_drho(phase, kt, rho, x)[1])
-        for phase, rho, own in zip(models, found[1:], direct, strict=True)
+        (change - at_fixed_density) / (kt * properties.z_and_dp_drho(phase, kt, rho, x)[1])
+        for phase, rho, at_fixed_density in zip(models, phases[1:], direct, strict=True)
     )
-    return found, Coexistence(change, *densities)
+    return phases, Coexistence(change, *densities)
 
 
 class _Search(NamedTuple):

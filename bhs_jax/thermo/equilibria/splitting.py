@@ -76,10 +76,10 @@ def equilibrium(feed: Feed, liquids: bool = False) -> Equilibrium:
     """With `liquids`, no vapor is looked for."""
     model, t, p, z = feed
     whole = feed.as_phase(find_density(model, t, p, z, "liquid" if liquids else "stable"))
-    test, room, zero = stability_test(feed, liquids), room_for(len(z)), 0 * whole.eta
+    room, zero = room_for(len(z)), 0 * whole.eta
 
     def improve(search: _Search) -> _Search:
-        trial = test(search.partition.phases, whole.eta > 0)
+        trial = stability_test(feed, search.partition.phases, whole.eta > 0, liquids)
         _, partition, gibbs, lowered = _with_trial_phase(feed, whole, search, trial)
         return _Search(search.rounds + 1, partition, gibbs, lowered, trial)
 

@@ -46,8 +46,8 @@ def _trial_phase(model: Model, t: Scalar, p: Scalar, pair: Array) -> tuple[Scala
     ln_x = logs - ln_densities[:, None]
     ln_z = jax.nn.logsumexp(ln_x, axis=0) - jnp.log(2)
     tested = Feed(model, t, p, jnp.exp(ln_x[0])).as_phase(jnp.exp(ln_densities[0]))
-    test = stability_test(Feed(model, t, p, jnp.exp(ln_z)))
-    distance, phase = test(tested._replace(ln_k=ln_x[0] - ln_z).repeated(1), t > 0)
+    tested = tested._replace(ln_k=ln_x[0] - ln_z).repeated(1)
+    distance, phase = stability_test(Feed(model, t, p, jnp.exp(ln_z)), tested, t > 0)
     return distance, ln_z + phase.ln_k + jnp.log(phase.density)
 
 

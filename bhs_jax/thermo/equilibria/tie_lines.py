@@ -41,11 +41,11 @@ class TernaryLines(NamedTuple):
 
 @np.errstate(all="ignore")
 def tie_lines(
-    model: Prepared, given: str, value: float, limits: tuple[float, float] | None = None
+    model: Prepared, variable: str, value: float, limits: tuple[float, float] | None = None
 ) -> TieLines:
-    scales, free = scales_of(model), int(given == "temperature")
+    scales, free = scales_of(model), int(variable == "temperature")
     survey = Survey(Tracer(model, scales.volume, np.eye(6)[[1 - free]]), free)
-    ends = _pure_ends(survey.tracer, given, value)
+    ends = _pure_ends(survey.tracer, variable, value)
     low, high = widest = np.log(limits) if limits else _widest(scales, ends, free)
     pairs, beyond = survey.explore(ends, low, high), []
     if not limits:
@@ -64,15 +64,15 @@ def tie_lines(
         beyond = _left_out(survey, [at[free] for at in _splits(survey, value, *widest)], low, high)
         if beyond and len(ends) < 2 - free:  # at high pressure that gap is what there is to see
             low, high = min(low, min(beyond) - below), max(high, max(beyond) + above)
-            return tie_lines(model, given, value, (np.exp(low), np.exp(high)))
+            return tie_lines(model, variable, value, (np.exp(low), np.exp(high)))
     levels = [float(np.exp(at[free])) for at in untraced if any(at is seed for seed in seeds)]
     return _summary(survey, levels, np.exp(beyond).tolist())
 
 
-def _pure_ends(tracer: Tracer, given: str, value: float) -> list[Vector]:
+def _pure_ends(tracer: Tracer, variable: str, value: float) -> list[Vector]:
     ends = []
     for trace in (1, 0):
-        at = boundary_point(tracer.model, given, value, True, np.eye(2)[1 - trace])
+        at = boundary_point(tracer.model, variable, value, True, np.eye(2)[1 - trace])
         if np.isfinite(at).all():
             at[2 + trace :: 2] += np.log(PURE / 2 / tracer.fractions(at)[0][:, trace].max())
             ends.append(at)
@@ -135,7 +135,7 @@ def _summary(survey: Survey, untraced: list[float], beyond: list[float]) -> TieL
 def ternary_lines(model: Prepared, temperature: float, pressure: float) -> TernaryLines:
     tracer = Tracer(model, scales_of(model).volume, np.eye(8)[:2])
     survey, shares = Survey(tracer, 0), [(a, b, 1 - a - b) for a in _FEEDS for b in _FEEDS]
-    z = np.array([np.roll(own, k) for own in shares if own[2] > _FEEDS[0] / 2 for k in range(3)])
+    z = np.array([np.roll(x, k) for x in shares if x[2] > _FEEDS[0] / 2 for k in range(3)])
     split = flashed(model, np.full(len(z), temperature), np.full(len(z), pressure), z)
     untraced = survey.exhaust(survey.pairs_in(split), -np.inf, np.inf)
     for at in points_of(split)[np.asarray(split.n_phases) == 3]:
@@ -147,6 +147,6 @@ def ternary_lines(model: Prepared, temperature: float, pressure: float) -> Terna
         [x for _, x, _ in curves],
         [liquids for _, _, liquids in curves],
         [tracer.fractions(at)[0][0] for at in plaits],
-        [tracer.fractions(at)[0][own] for at, own in zip(survey.triples, order, strict=True)],
+        [tracer.fractions(at)[0][ranks] for at, ranks in zip(survey.triples, order, strict=True)],
         len(untraced) + int(np.sum(np.asarray(split.n_phases) == 0)),
     )

@@ -54,13 +54,13 @@ def diameter_from_vaporization(
         "heat_of_vaporization": heat_of_vaporization,
     }
     shape = {f"body.{name}": getattr(body, name) for name in MEASURES}
-    given = {name: checks.positive(name, value) for name, value in (shape | measured).items()}
-    given["second_virial_slope"] = checks.finite("second_virial_slope", second_virial_slope)
+    checked = {name: checks.positive(name, value) for name, value in (shape | measured).items()}
+    checked["second_virial_slope"] = checks.finite("second_virial_slope", second_virial_slope)
     if epsilon is not None:
-        given["epsilon"] = checks.positive("epsilon", epsilon)
-    checks.broadcastable({name: value.shape for name, value in given.items()})
+        checked["epsilon"] = checks.positive("epsilon", epsilon)
+    checks.broadcastable({name: value.shape for name, value in checked.items()})
 
-    *scalars, x = conditions.state_arrays(**given, x=[1.0])
+    *scalars, x = conditions.state_arrays(**checked, x=[1.0])
     diameters = map_states(_diameter, Prepared(*take_apart(None), 1), scalars, x)
     if conditions.must_explain(True, diameters):
         place = conditions.Failure(diameters).place("heat_of_vaporization", heat_of_vaporization)
