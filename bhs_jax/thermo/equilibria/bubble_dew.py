@@ -132,7 +132,7 @@ def _nearest(
         )
     ready = dataclasses.replace(prepare(model), numbers=held)
     near = np.asarray(checks.at_least("near", near, 0))
-    conditions.check_shapes(ready, z, near=near, **{variable: value})
+    conditions.check_shapes(ready, z, "x", near=near, **{variable: value})
     checks.positive(variable, value)
     checks.mole_fractions("x" if bubble else "y", z)
     shape = np.broadcast_shapes(value.shape, z.shape[:-1], near.shape)

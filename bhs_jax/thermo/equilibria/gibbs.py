@@ -22,7 +22,7 @@ _VANISHING = -1e3  # Newton's step in the logarithm of the amount of a phase tha
 
 
 class Partition(NamedTuple):
-    """The first `n_phases` hold the feed. The others are copies, of amount 0."""
+    """The first `n_phases` hold the feed. The others mean nothing, and have the amount 0."""
 
     n_phases: Array
     phases: Phase

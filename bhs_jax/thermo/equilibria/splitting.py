@@ -79,7 +79,8 @@ def equilibrium(feed: Feed, liquids: bool = False) -> Equilibrium:
     room, zero = room_for(len(z)), 0 * whole.eta
 
     def improve(search: _Search) -> _Search:
-        trial = stability_test(feed, search.partition.phases, whole.eta > 0, liquids)
+        present = jnp.minimum(jnp.arange(room), search.partition.n_phases - 1)
+        trial = stability_test(feed, search.partition.phases.pick(present), whole.eta > 0, liquids)
         _, partition, gibbs, lowered = _with_trial_phase(feed, whole, search, trial)
         return _Search(search.rounds + 1, partition, gibbs, lowered, trial)
 

@@ -51,7 +51,7 @@ def stability_test(feed: Feed, phases: Phase, wanted: Array, liquids: bool = Fal
     """The test of some coexisting phases of this feed, if it is `wanted`.
 
     It starts from each nearly pure liquid, a liquid of the feed's composition and, unless `liquids`,
-    a gas. Passing over the pure liquids that the others would flood misses a phase now and then.
+    a gas. Passing over those that the others would flood misses a phase now and then.
     """
     count, ln_z = len(feed.z), jnp.log(jnp.where(feed.z > 0, feed.z, 1))
     tested = phases.pick(0)
