@@ -50,8 +50,8 @@ def resolution(like: Array) -> float:
 def stability_test(feed: Feed, phases: Phase, wanted: Array, liquids: bool = False) -> Trial:
     """The test of some coexisting phases of this feed, if it is `wanted`.
 
-    It starts from each nearly pure liquid, a liquid of the feed's composition and, unless `liquids`,
-    a gas. Passing over those that the others would flood misses a phase now and then.
+    It starts from each nearly pure liquid, a liquid of the feed's composition and, unless
+    `liquids`, a gas. To pass over the liquids that look alike would miss a phase now and then.
     """
     count, ln_z = len(feed.z), jnp.log(jnp.where(feed.z > 0, feed.z, 1))
     tested = phases.pick(0)
