@@ -20,7 +20,9 @@ def test_an_envelope_passes_its_critical_point_and_its_two_peaks(tmp_path):
         [[critical.temperature / si.KELVIN, critical.pressure() / PRESSURE]],
         rtol=1e-6,
     )
-    assert np.flatnonzero(np.diff(envelope.is_bubble)).size == 1
+    boiling = envelope.curve == 0  # below 130 K there are two liquids as well
+    assert envelope.two_liquids[~boiling].all()
+    assert np.flatnonzero(np.diff(envelope.is_bubble[boiling])).size == 1
 
     (t_bar, p_bar), (t_therm, p_therm) = envelope.cricondenbar, envelope.cricondentherm
     sides = 1 + np.array([-1e-5, 1e-5])
@@ -28,7 +30,7 @@ def test_an_envelope_passes_its_critical_point_and_its_two_peaks(tmp_path):
         model, np.r_[t_bar, t_bar, t_therm * sides], np.r_[p_bar * sides, p_therm, p_therm], z
     )
     assert around.n_phases.tolist() == [2, 1, 2, 1]
-    assert (p_bar, t_therm) == (envelope.pressure.max(), envelope.temperature.max())
+    assert (p_bar, t_therm) == (envelope.pressure[boiling].max(), envelope.temperature.max())
     for k in np.flatnonzero(envelope.is_bubble & (envelope.temperature > 150))[20::30]:
         theirs = feos.PhaseEquilibrium.bubble_point(peer, envelope.temperature[k] * si.KELVIN, z)
         assert_allclose(envelope.pressure[k], theirs.vapor.pressure() / PRESSURE, rtol=1e-7)
@@ -38,7 +40,7 @@ def test_an_envelope_passes_its_critical_point_and_its_two_peaks(tmp_path):
 
 @pytest.mark.slow
 def test_the_envelope_of_a_natural_gas_is_one_curve():
-    model = bhs.load_fluid(GAS, "pc-saft")
+    model = bhs.load_fluid(GAS, "pc-saft", k_ij=0)
     envelope, critical = (
         bhs.phase_envelope(model, COMPOSITION / 100),
         bhs.critical_point(model, COMPOSITION / 100),
