@@ -179,7 +179,7 @@ def test_the_flash_command(command):
         bhs.flash(mixture(), 300.15, 5 * units.bar, [0.5, 0.5]).vapor_fraction,
     )
     assert "temperature [°C]" in command(*feed, "--temperature", "27 °C").out
-    assert "exactly one of temperature" in command(*feed).err
+    assert "a flash needs temperature with" in command(*feed).err
     assert "the sum of z" in command(*feed, "--z", "0.5,0.6", "--temperature", "300").err
 
 
