@@ -7,7 +7,6 @@ from bhs_jax.cli import options, values
 from bhs_jax.cli.display import UNITS, Display
 from bhs_jax.cli.model_options import DRAWS, FluidOptions
 from bhs_jax.cli.options import Texts, option
-from bhs_jax.report.terminal import print_json
 
 
 @dataclasses.dataclass
@@ -47,9 +46,4 @@ def activity(
     columns = activity_table(spec.build(), liquids, henry, model.drawn(spec, draws))
     if out:
         display.write(columns, out, overwrite)
-    if json:
-        print_json({"model": spec.name, **display.json(columns)})
-    elif out:
-        print(f"Wrote {len(columns['temperature']):,} rows to {out}.")
-    else:
-        display.print(columns)
+    display.deliver(spec.name, columns, out, json)

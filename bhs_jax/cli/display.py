@@ -11,7 +11,7 @@ from bhs_jax.cli import values
 from bhs_jax.cli.options import option
 from bhs_jax.data.quantities import dimension
 from bhs_jax.data.shown_units import LAB, MODEL, OVER_KT, REDUCED, Units, numbered
-from bhs_jax.report.terminal import note, print_table
+from bhs_jax.report.terminal import note, print_json, print_table
 
 if TYPE_CHECKING:
     from bhs_jax.specs.model_specs import ModelSpec
@@ -68,6 +68,15 @@ class Display:
         from bhs_jax.data.writer import write_data
 
         write_data(columns, path, overwrite=overwrite, _units=self.stored, _names=self.names)
+
+    def deliver(self, model: str, columns: Mapping[str, Any], out: Path | None, json: bool) -> None:
+        """Print the columns, as JSON or as a table; or say that they were written to `out`."""
+        if json:
+            print_json({"model": model, **self.json(columns)})
+        elif out:
+            print(f"Wrote {len(columns['temperature']):,} rows to {out}.")
+        else:
+            self.print(columns)
 
     def print(self, columns: Mapping[str, Any], title: str = "") -> None:
         print_table(self.printed.labelled(columns), title or numbered(self.names))

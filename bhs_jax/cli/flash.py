@@ -8,7 +8,7 @@ from bhs_jax.cli import options, values
 from bhs_jax.cli.display import UNITS, Display
 from bhs_jax.cli.model_options import DRAWS, FluidOptions
 from bhs_jax.cli.options import Texts, option
-from bhs_jax.report.terminal import note, print_json
+from bhs_jax.report.terminal import note
 
 
 @dataclasses.dataclass
@@ -72,9 +72,4 @@ def flash(
         display.write(columns, out, overwrite)
     if bad := int(np.sum(~np.isin(columns["phases"], SOLVED))):
         note(f"bhs: warning: {bad} of {len(columns['phases'])} states have no answer; see `phases`")
-    if json:
-        print_json({"model": spec.name, **display.json(columns)})
-    elif out:
-        print(f"Wrote {len(columns['phases']):,} rows to {out}.")
-    else:
-        display.print(columns)
+    display.deliver(spec.name, columns, out, json)
