@@ -26,7 +26,7 @@ def call(loop: Loop, *operands: Any) -> list[Any]:
     cores()  # which may raise, as `_instantiate` must not
     arrays, rows, length = loop.padded(jnp, operands)
     shapes = [jax.ShapeDtypeStruct((length, *like.shape), like.dtype) for like in loop.outputs]
-    plan = f"{loop.code.digest} {length} {loop.step(length)} {len(arrays) + len(shapes)}"
+    plan = f"{loop.code(length).digest} {length} {loop.step(length)} {len(arrays) + len(shapes)}"
     return loop.trimmed(jax.ffi.ffi_call(_TARGET, shapes)(*arrays, plan=plan), rows)
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import ctypes
+import functools
 import math
 import struct
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bhs_jax._base.progress import announced
 from bhs_jax._compile import machine_code, runtime
 from bhs_jax._compile.devices import aligned_empty, pad_rows
 from bhs_jax._compile.emitter import Emitter
@@ -20,7 +22,8 @@ _SIGNATURE = ctypes.c_int64, ctypes.c_char_p, ctypes.c_int64, ctypes.c_int64
 _RUN, _RUN_KEEPING_THE_GIL = ctypes.CFUNCTYPE(*_SIGNATURE), ctypes.PYFUNCTYPE(*_SIGNATURE)
 _LEAST_SHARED, _MOST_WORK = 2**21, 2**26  # operations: of a batch, and of a thread's step in it
 _STEPS = 64  # into which a batch is cut, so that the threads end together
-_LONGEST_OPTIMIZED = 50_000  # lines; beyond them it takes far longer, and gains little
+# To optimize takes 0.1 ms a line. Between these lengths it pays only for a solver of many states.
+_ALWAYS_OPTIMIZED, _EVER_OPTIMIZED, _MANY_STATES = 50_000, 300_000, 2000
 _STEPS_OF_A_SOLVER, _SHORT_SOLVER = 8, 4000
 OneState = Callable[[list[float]], tuple[np.ndarray, int]]
 
@@ -41,11 +44,19 @@ class Loop:
         self._lanes = (2 if few else _lanes(scalars.graph)) if any(batched) else 1
         emitter = Emitter(scalars.graph, self._lanes, [aval.size for aval in self._inputs])
         text = emitter.text(outputs)
-        self._work = text.count("\n") * (_STEPS_OF_A_SOLVER if scalars.graph.has_loops else 1)
-        longest = _LONGEST_OPTIMIZED // (16 if few or not any(batched) else 1)
-        self.code = machine_code.compiled(text, optimize=text.count("\n") < longest)
-        self._run = _RUN(self.code.address("run"))
+        lines = text.count("\n")
+        self._work = lines * (_STEPS_OF_A_SOLVER if scalars.graph.has_loops else 1)
+        longest = _ALWAYS_OPTIMIZED // (16 if few or not any(batched) else 1)
+        self._code = machine_code.compiled(text, optimize=lines < longest)
+        self._run = _RUN(self._code.address("run"))
+        self._optimized: Callable[[], machine_code.MachineCode] | None = None
+        if scalars.graph.has_loops and _ALWAYS_OPTIMIZED <= lines < _EVER_OPTIMIZED:
+            self._optimized = functools.cache(functools.partial(_optimized, text))
         self._held: list[np.ndarray] = []
+
+    def code(self, length: int) -> machine_code.MachineCode:
+        """For a batch of this many states."""
+        return self._optimized() if self._optimized and length >= _MANY_STATES else self._code
 
     def holding(self, shared: Sequence[Any]) -> "Loop":
         """The same loop, with its first operands given once and for all."""
@@ -61,7 +72,8 @@ class Loop:
         outputs = [aligned_empty((length, *like.shape), like.dtype) for like in self.outputs]
         table, step = self._first + _addresses([*inputs, *outputs]), self.step(length)
         if length > step:
-            nans = runtime.on_all_cores(self.code, table, length, step, (self, inputs, outputs))
+            kept = self, inputs, outputs
+            nans = runtime.on_all_cores(self.code(length), table, length, step, kept)
         else:
             nans = length and self._run(table, 0, length)
         return self.trimmed(outputs, rows), bool(nans)
@@ -113,6 +125,11 @@ class Loop:
             return found, flag
 
         return call
+
+
+def _optimized(text: str) -> machine_code.MachineCode:
+    with announced("Optimizing the solver for a large batch"):
+        return machine_code.compiled(text, optimize=True)
 
 
 def _lanes(graph: Graph) -> int:
