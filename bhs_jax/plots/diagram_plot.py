@@ -127,4 +127,4 @@ def legend_once(axes: Any, columns: int = 1) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if labels:
         once = dict(zip(labels, handles, strict=True))
-        axes.legend(once.values(), once, fontsize=8, ncols=columns)
+        axes.legend(once.values(), once, fontsize=8, ncols=columns, frameon=True, edgecolor="none")

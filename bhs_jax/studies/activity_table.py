@@ -38,8 +38,10 @@ def activity_table(model: Model, liquids: Columns, henry: bool, drawn: Sequence[
         else:
             point = bubble_point(own, temperature, x, strict=strict)
             liquid, pressure = point.liquid, {"bubble_pressure": np.asarray(point.pressure)}
-        if strict and pressure and not np.all(liquid.is_stable()):
-            messages.warn("a liquid of this composition would split in two; bhs flash gives both")
+        if strict and not np.all(liquid.is_stable()):
+            messages.warn(
+                "a liquid of this composition would split or boil; bhs flash gives its phases"
+            )
         return pressure | numbered_columns("gamma_1", np.exp(liquid.ln_activity_coefficient()))
 
     return liquids | with_errors(calculate(model), drawn, calculate)

@@ -13,6 +13,7 @@ from bhs_jax._numerics.roots import select
 from bhs_jax.models.base import Fractions, Model, block_size
 from bhs_jax.thermo import properties
 
+LIQUID = 2  # its `phase_number`
 _TYPICAL_CRITICAL_ETA = 0.14
 _DEEP = -0.3  # a dP/dρ over kT this low is well inside a loop
 _MOST_STEPS = 40

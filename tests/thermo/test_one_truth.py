@@ -8,11 +8,12 @@ import bhs_jax as bhs
 from bhs_jax import units
 from tests.thermo.real_fluids import binary
 
-QUICK, ALL = 6, 120
+QUICK, ALL = (*range(6), 34), 120  # 34 has a liquid very like its near-critical vapor
 SHORTEST = 0.01  # of a tie line: the gain of a split goes as its fourth power, and must be 1e-10
 HOTTEST = 1000  # K; above it long chains have PC-SAFT's spurious loop at low density
 each_mixture = pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= QUICK)) for seed in range(ALL)]
+    "seed",
+    [pytest.param(seed, marks=[pytest.mark.slow] * (seed not in QUICK)) for seed in range(ALL)],
 )
 
 
@@ -69,10 +70,7 @@ def test_a_stable_bubble_or_dew_point_is_where_the_flash_starts_to_split(seed):
 
 
 @each_mixture
-def test_a_diagram_has_the_tie_lines_of_the_flash_and_no_others(seed, request):
-    if seed == 34:
-        reason = "the stability test misses a liquid that is very like a near-critical vapor"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_a_diagram_has_the_tie_lines_of_the_flash_and_no_others(seed):
     model, kelvin = random_mixture(seed)
     limits = 0.01 * units.bar, 300 * units.bar
     diagram = bhs.binary_diagram(model, kelvin, limits=limits)

@@ -180,7 +180,7 @@ def _from_pure_components(
     """The root, followed from each saturated component until one leads to it."""
     model, z, bubble = problem
     pure = jnp.eye(len(z), dtype=z.dtype)
-    saturated = jax.lax.map(lambda x: common_tangent(model, None, temperature, x), pure)
+    saturated = jax.lax.map(lambda x: common_tangent(model, None, temperature, x)[0], pure)
     volumes = jnp.asarray(model.molecular_volumes(temperature), z.dtype)
     vapors = saturated.vapor_density * volumes
     # Over a liquid with so thin a vapor, the K of a dissolved gas would overflow the Jacobian.

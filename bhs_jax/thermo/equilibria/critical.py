@@ -15,6 +15,7 @@ from bhs_jax.models.base import Fractions, Model
 from bhs_jax.thermo import conditions, properties
 from bhs_jax.thermo.equilibria import results
 from bhs_jax.thermo.equilibria.continuation import Linearized, Root, follow_root, no_root
+from bhs_jax.thermo.equilibria.status import Status, first_of
 from bhs_jax.thermo.isotherm import flattest_point, has_loop, isotherm_of
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.state import State
@@ -38,16 +39,13 @@ def critical_point(model: Model, x: Numbers | None = None, *, strict: bool = Tru
     if strict:
         results.require_attraction(model, "critical point")
     (x,) = conditions.checked_arrays(ready, x)
-    temperature, density = map_states(_critical_point, ready, [], x)
+    temperature, density, status = map_states(_critical_point, ready, [], x)
     if conditions.must_explain(strict, density):
         conditions.explain_invalid(1.0, x)
-        failure, name = conditions.Failure(density), type(model).__name__
-        if ready.n_components == 1:
-            raise failure.error(f"no critical point: {name} shows no vapor-liquid transition")
-        raise failure.error(
-            f"no vapor-liquid critical point was found at {failure.composition('x', x)}: the "
-            "critical line of a mixture of unlike molecules may not reach every composition"
-        )
+        failure = conditions.Failure(density)
+        place = f" was found at {failure.composition('x', x)}" * (ready.n_components > 1)
+        cause = Status(int(failure.number(status))).cause
+        raise failure.error(f"no vapor-liquid critical point{place}: {cause}")
     return State(model, temperature=temperature, density=density, x=x, strict=strict)
 
 
@@ -102,14 +100,14 @@ def loop_closure(model: Model, x: Fractions, tolerance: float = 0.01) -> tuple[S
     return jnp.where(end.cold > 0, end.cold, jnp.nan), end.eta
 
 
-def _critical_point(model: Model, x: Fractions) -> tuple[Scalar, Scalar]:
-    """T and ρ."""
+def _critical_point(model: Model, x: Fractions) -> tuple[Scalar, Scalar, Array]:
+    """T, ρ and the status."""
     x = conditions.nan_unless(conditions.is_valid(jnp.ones(()), x), x)
-    temperature, density = jnp.exp(deferred_root(_search, _residual)(model, x)[:2])
-    return temperature, density
+    unknowns, status = deferred_root(_search, _residual, with_outcome=True)(model, x)
+    return jnp.exp(unknowns[0]), jnp.exp(unknowns[1]), status
 
 
-def _residual(unknowns: Array, model: Model, x: Fractions) -> Array:
+def _residual(unknowns: Array, _: Array, model: Model, x: Fractions) -> Array:
     """Of ln T, ln ρ and v. The critical fluctuation is δρ_i = ρ_i v_i, so x_i may be zero."""
     (temperature, density), v = jnp.exp(unknowns[:2]), unknowns[2:]
     slope = _along(jax.grad(properties.energy_of_amounts(model, temperature, density)), x * v)
@@ -142,9 +140,10 @@ def _criticality(model: Model, logs: Array, x: Fractions) -> tuple[Array, Array]
 class _Attempts(NamedTuple):
     number: Array
     root: Root
+    had_loop: Array
 
 
-def _search(model: Model, x: Fractions) -> Array:
+def _search(model: Model, x: Fractions) -> tuple[Array, Array]:
     """From where the loop closes at this composition, which for a pure fluid is the answer.
 
     Failing that, the critical line is followed from the largest molecule, and then the smallest.
@@ -169,21 +168,25 @@ def _search(model: Model, x: Fractions) -> Array:
             temperature, eta = jnp.exp(root.unknowns)
             density = eta / properties.mean_volume(model, temperature, x)
             root = select(properties.pressure(model, temperature, density, x) > 0, root, nothing)
-        return _Attempts(number + 1, root)
+        return _Attempts(number + 1, root, search.had_loop | ~jnp.isnan(start.unknowns[0]))
 
     nothing = no_root(Root(jnp.zeros(2, x.dtype), jnp.zeros_like(x), jnp.array(False)))
-    _, root = jax.lax.while_loop(
+    _, root, had_loop = jax.lax.while_loop(
         lambda search: (
             jnp.isnan(search.root.unknowns[0])
             & (search.number <= len(ends) * (len(x) > 1))
             & (x[0] >= 0)
         ),
         attempt,
-        _Attempts(jnp.int32(0), nothing),
+        _Attempts(jnp.int32(0), nothing, jnp.array(False)),
     )
     ln_t, ln_eta = root.unknowns
     ln_density = ln_eta - jnp.log(properties.mean_volume(model, jnp.exp(ln_t), x))
-    return jnp.hstack([ln_t, ln_density, root.details])
+    status = first_of(
+        (~had_loop, Status.NO_LOOP),
+        (jnp.isnan(ln_t), Status.NO_CRITICAL_LINE if len(x) > 1 else Status.NOT_CONVERGED),
+    )
+    return jnp.hstack([ln_t, ln_density, root.details]), status
 
 
 def _linearize(model: Model, logs: Array, x: Fractions) -> Linearized:

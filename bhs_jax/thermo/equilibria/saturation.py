@@ -20,12 +20,14 @@ from bhs_jax.thermo.equilibria.critical import (
     estimate_critical_temperature,
     loop_closure,
 )
+from bhs_jax.thermo.equilibria.status import Status, first_of
 from bhs_jax.thermo.isotherm import Point, flattest_point, has_loop, isotherm_of
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.ranges import warn_outside
 from bhs_jax.thermo.state import PerState, State
 
 _MOST_STEPS = 60
+_COLD, _NEARLY_CRITICAL = 0.5, 0.99  # of the critical temperature
 _USUAL_BOILING, _STRIDE = 0.7, 0.4  # of the critical temperature, and the longest step in T_c/T
 
 
@@ -94,7 +96,7 @@ def saturation(
     if variable == "temperature":
         t, (p, liquid, vapor) = value, map_states(_saturation, ready, [value], x)
         if conditions.must_explain(strict, p):
-            _explain(model, t, p, paired=vapor_model is not None)
+            _explain(model, t, p, map_states(_status, ready, [value], x), vapor_model is not None)
     else:
         t, (p, liquid, vapor) = map_states(boiling_point, ready, [value], x)
         if conditions.must_explain(strict, p):
@@ -139,8 +141,16 @@ class _TwoTheories(Model):
 
 def _saturation(model: Model, temperature: Scalar, x: Fractions) -> Coexistence:
     temperature = conditions.nan_unless(conditions.is_valid(temperature, x), temperature)
-    models = (model.liquid, model.vapor) if isinstance(model, _TwoTheories) else (model, None)
-    return coexistence(*models, temperature, _exact(x))
+    return coexistence(*_theories(model), temperature, _exact(x))
+
+
+def _status(model: Model, temperature: Scalar, x: Fractions) -> Array:
+    """A kernel of its own, so that a batch with no failure does not store it."""
+    return common_tangent(*_theories(model), temperature, _exact(x))[1]
+
+
+def _theories(model: Model) -> tuple[Model, Model | None]:
+    return (model.liquid, model.vapor) if isinstance(model, _TwoTheories) else (model, None)
 
 
 def _exact(x: Fractions) -> Fractions:
@@ -180,25 +190,25 @@ def _explain_boiling(model: Model, pressure: Array, solved: Array) -> NoReturn:
     )
 
 
-def _explain(model: Model, temperature: Array, pressure: Array, paired: bool) -> NoReturn:
+def _explain(
+    model: Model, temperature: Array, pressure: Array, statuses: Array, paired: bool
+) -> NoReturn:
     checks.positive("temperature", temperature)
     failure = conditions.Failure(pressure)
-    critical = estimate_critical_temperature(model)
+    status, critical = Status(int(failure.number(statuses))), estimate_critical_temperature(model)
     ratio = failure.number(temperature) / critical
     named = f"the model's critical temperature, {critical:.7g}"
-    if ratio >= 1:
+    if not critical > 0:
+        cause = Status.NO_LOOP.cause
+    elif ratio >= 1:
         cause = f"it is above {named}"
-    elif paired and ratio > 0.5:
+    elif status == Status.NOT_CONVERGED and paired and ratio > _COLD:
         cause = f"vapor_model has no vapor that coexists with the liquid, at {ratio:.3g} of {named}"
-    elif ratio > 0.99:
+    elif ratio > _NEARLY_CRITICAL:
         cause = f"it is so near {named}, that rounding error hides the gap between the phases"
-    elif ratio > 0:
-        cause = (
-            f"at {ratio:.3g} of {named}, the model has no proper liquid, or the vapor pressure "
-            "is too small to represent. Is the temperature in the model's unit?"
-        )
     else:
-        cause = f"{type(model).__name__} shows no vapor-liquid transition at any temperature"
+        fault = status.cause if status == Status.THIN_VAPOR else "the model has no proper liquid"
+        cause = f"at {ratio:.3g} of {named}, {fault}. Is the temperature in the model's unit?"
     raise failure.error(f"no saturation at {failure.place('temperature', temperature)}: {cause}")
 
 
@@ -210,7 +220,7 @@ def coexistence(model: Model, vapor_model: Model | None, kt: Scalar, x: Fraction
 
 
 def _tangent_of_pair(models: tuple[Model, Model | None], kt: Scalar, x: Fractions) -> Coexistence:
-    return common_tangent(*models, kt, x)
+    return common_tangent(*models, kt, x)[0]
 
 
 @coexistence.def_jvp
@@ -247,8 +257,8 @@ class _Search(NamedTuple):
 
 def common_tangent(
     model: Model, vapor_model: Model | None, kt: Scalar, x: Fractions
-) -> Coexistence:
-    """Newton's method on both packing fractions, each kept on its own side of the loop.
+) -> tuple[Coexistence, Array]:
+    """Newton's method on both packing fractions, each kept on its side of the loop; and its status.
 
     The pressure is 0 for a liquid, such as a polymer, whose vapor is too thin to represent.
     """
@@ -317,9 +327,13 @@ def common_tangent(
         _Search(jnp.int32(0), *_first_guess(flattest), unknown, unknown),
     )
     per_volume = jnp.where(end.pressure >= 0, 1 / volume, jnp.nan)
-    return Coexistence(
-        *(value * per_volume for value in (end.pressure * kt, end.liquid, end.vapor))
+    status = first_of(
+        (~has_loop(flattest), Status.NO_LOOP),
+        (jnp.isnan(end.pressure), Status.NOT_CONVERGED),
+        (end.pressure == 0, Status.THIN_VAPOR),
     )
+    scaled = (value * per_volume for value in (end.pressure * kt, end.liquid, end.vapor))
+    return Coexistence(*scaled), status
 
 
 def _first_guess(flattest: Point) -> tuple[Scalar, Scalar]:

@@ -19,6 +19,7 @@ _TRACE = -14.0  # ln x of the others in a nearly pure trial phase
 _LARGEST_GAIN = 0.15  # of a mole fraction in one step
 _SAME_PHASE = 1e-3  # a smaller separation is none
 _AIM, _SAME_BRANCH = 0.2, 0.1  # a step's miss, as a share of its length; a relative change of η
+_NEAR_CRITICAL, _ENRICHMENT = 0.03, 2.0  # the η above which a vapor may be so; a gain in ln x
 _MOST_STEPS = 60
 
 
@@ -52,6 +53,7 @@ def stability_test(feed: Feed, phases: Phase, wanted: Array, liquids: bool = Fal
 
     It starts from each nearly pure liquid, a liquid of the feed's composition and, unless
     `liquids`, a gas. To pass over the liquids that look alike would miss a phase now and then.
+    A near-critical vapor may hide a liquid very like it, so one start is that vapor, enriched.
     """
     count, ln_z = len(feed.z), jnp.log(jnp.where(feed.z > 0, feed.z, 1))
     tested = phases.pick(0)
@@ -59,11 +61,17 @@ def stability_test(feed: Feed, phases: Phase, wanted: Array, liquids: bool = Fal
     volume = properties.mean_volume(feed.model, feed.temperature, feed.normalized(plane)[1])
     gas = jnp.minimum(feed.pressure * volume / feed.temperature, _GAS_LIKE)
 
+    lightest, densest = phases.pick(jnp.argmin(phases.eta)), phases.pick(jnp.argmax(phases.eta))
+    toward = densest.ln_k - lightest.ln_k
+    enriched = lightest.ln_k + toward * _ENRICHMENT / jnp.max(jnp.where(feed.z > 0, toward, 0))
+    hiding = (lightest.eta > _NEAR_CRITICAL) & (densest.eta > lightest.eta)
+
     def attempt(search: _Search) -> _Search:
         number = jnp.argmax(search.pending)
         pure = jnp.where(jnp.arange(count) == number, 0, jnp.minimum(_TRACE, ln_z)) - ln_z
         start = jnp.where(number < count, pure, jnp.where(number == count, 0, plane))
-        guess = tested._replace(eta=jnp.where(number <= count, _LIQUID_LIKE, gas))
+        start = jnp.where(number == count + 2, enriched, start)
+        guess = tested._replace(eta=jnp.where(number == count + 1, gas, _LIQUID_LIKE))
         visited = Phase(
             *(
                 jnp.concatenate([a, b[None]])
@@ -77,9 +85,9 @@ def stability_test(feed: Feed, phases: Phase, wanted: Array, liquids: bool = Fal
         known = on_plane & (jnp.min(separations(trial.phase, phases, feed.z)) < _SAME_PHASE)
         known |= end.details.arriving
         lowest = select(~known & (trial.distance < search.lowest.distance), trial, search.lowest)
-        return _Search(search.pending & (jnp.arange(count + 2) != number), lowest)
+        return _Search(search.pending & (jnp.arange(count + 3) != number), lowest)
 
-    pending = jnp.concatenate([feed.z > 0, jnp.array([True, not liquids])]) & wanted
+    pending = jnp.concatenate([feed.z > 0, jnp.array([True, not liquids, hiding])]) & wanted
     first = _Search(pending, Trial(jnp.full_like(tested.eta, jnp.inf), tested))
     return jax.lax.while_loop(lambda search: jnp.any(search.pending), attempt, first).lowest
 

@@ -11,6 +11,9 @@ class Status(enum.IntEnum):
 
     CONVERGED = 0
     NO_FLUID = enum.auto()
+    NO_LOOP = enum.auto()
+    THIN_VAPOR = enum.auto()
+    NO_CRITICAL_LINE = enum.auto()
     NO_START = enum.auto()
     OUT_OF_REACH = enum.auto()
     NO_SOLUTION = enum.auto()
@@ -26,6 +29,11 @@ class Status(enum.IntEnum):
 
 _CAUSES = {
     Status.NO_FLUID: "the model has no fluid there. Are the conditions in its units?",
+    Status.NO_LOOP: "the model shows no vapor-liquid transition at any temperature",
+    Status.THIN_VAPOR: "the vapor pressure is too small to represent",
+    Status.NO_CRITICAL_LINE: (
+        "the critical line of a mixture of unlike molecules may not reach every composition"
+    ),
     Status.NO_START: "no component has a saturated liquid there, to start from",
     Status.OUT_OF_REACH: (
         "the two-phase region that starts from the pure components does not reach it"

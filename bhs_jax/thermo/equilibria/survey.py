@@ -17,10 +17,10 @@ from bhs_jax._compile.structure import Prepared
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import properties
 from bhs_jax.thermo.equilibria.flash_equations import Flashed, flash_kernel
-from bhs_jax.thermo.equilibria.phases import Feed
+from bhs_jax.thermo.equilibria.phases import Feed, Solved
 from bhs_jax.thermo.equilibria.stability import stability_test
 from bhs_jax.thermo.equilibria.tracer import Point, Tracer, Vector
-from bhs_jax.thermo.isotherm import flattest_point, has_loop, isotherm_of
+from bhs_jax.thermo.isotherm import LIQUID, phase_number
 
 PURE = 1e-10  # a smaller mole fraction in both phases counts as none
 _UNSTABLE = -1e-7  # kT, well beyond the error of a traced point
@@ -45,8 +45,10 @@ def _trial_phase(model: Model, t: Scalar, p: Scalar, pair: Array) -> tuple[Scala
     ln_densities = jax.nn.logsumexp(logs, axis=1)
     ln_x = logs - ln_densities[:, None]
     ln_z = jax.nn.logsumexp(ln_x, axis=0) - jnp.log(2)
-    tested = Feed(model, t, p, jnp.exp(ln_x[0])).as_phase(jnp.exp(ln_densities[0]))
-    tested = tested._replace(ln_k=ln_x[0] - ln_z).repeated(1)
+    tested = jax.lax.map(
+        lambda phase: Feed(model, t, p, phase.x).as_phase(phase.density),
+        Solved(jnp.exp(ln_densities), jnp.exp(ln_x)),
+    )._replace(ln_k=ln_x - ln_z[None])
     distance, phase = stability_test(Feed(model, t, p, jnp.exp(ln_z)), tested, t > 0)
     return distance, ln_z + phase.ln_k + jnp.log(phase.density)
 
@@ -54,9 +56,8 @@ def _trial_phase(model: Model, t: Scalar, p: Scalar, pair: Array) -> tuple[Scala
 def _packing(model: Model, t: Scalar, densities: Array) -> tuple[Scalar, Array]:
     """η, and whether the phase is on the liquid's side of a loop."""
     x = densities / jnp.sum(densities)
-    volume = properties.mean_volume(model, t, x)
-    flattest, eta = flattest_point(isotherm_of(model, t, x, volume), t), volume * jnp.sum(densities)
-    return eta, has_loop(flattest) & (eta > flattest.eta)
+    at = model, t, jnp.sum(densities), x
+    return properties.packing_fraction(*at), phase_number(*at) == LIQUID
 
 
 def packings(tracer: Tracer, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
