@@ -2,6 +2,9 @@
 
 The fluid is dimers of bond 0.5 at eta = 0.4, and each run keeps to one core. A run at fixed
 pressure finds the density instead, whose error counts d ln Z / d ln(density) + 1 times.
+
+Then the same for the chemical potential of spheres at eta = 0.45: along the isotherm, and by
+growing one sphere in stages, whose work is 4π ρ ∫ g r² dr over its distance r at contact.
 """
 
 import time
@@ -31,6 +34,35 @@ def production(cycles, **settings):
     return table, cycles * np.ptp(seconds) / (np.ptp(done) * total)
 
 
+def chemical_potentials():
+    sphere, run = bhs.Molecule.sphere(), {"cycles": 5000, "progress": False}
+
+    def by_integration():
+        table = bhs.simulate(sphere, eta=0.45, chemical_potential=True, **run)
+        return table["mu_res"][0], table["mu_res_err"][0]
+
+    def by_growth():
+        density, (nodes, weights) = 0.45 * 6 / np.pi, np.polynomial.legendre.leggauss(3)
+        work, variance = -np.log(1 - 0.45), 0.0  # of a point
+        for diameter, weight in zip((nodes + 1) / 2, weights / 4, strict=True):
+            fluid = {
+                "molecules": [sphere, bhs.Molecule.sphere(diameter)],
+                "x": [255 / 256, 1 / 256],
+            }
+            pairs = bhs.simulate_structure(**fluid, density=density, r_max=0.1, **run)
+            force = weight * np.pi * density * (1 + diameter) ** 2
+            work += force * pairs.contact_values["g"][1]
+            variance += (force * pairs.contact_values["g_err"][1]) ** 2
+        return work, np.sqrt(variance)
+
+    for method in (by_integration, by_growth):
+        start, (mu, error) = time.process_time(), method()
+        seconds = time.process_time() - start
+        print(
+            f"mu {method.__name__:<15} {mu:.3f} ± {error:.3f}  cost {error**2 * seconds:.4f} kT² s"
+        )
+
+
 def main():
     print_machine("numba")
     state = bhs.State(bhs.BHS(DIMER), eta=ETA)
@@ -55,3 +87,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    chemical_potentials()

@@ -69,6 +69,8 @@ from .regression.statistics.uncertainty import Band as Band
 from .regression.targets import Target as Target
 from .simulation.campaign import simulate_many as simulate_many
 from .simulation.run import simulate as simulate
+from .simulation.structure import Structure as Structure
+from .simulation.structure import simulate_structure as simulate_structure
 from .simulation.virials import sample_virials as sample_virials
 from .specs.fluids import list_fluids as list_fluids
 from .specs.fluids import list_pairs as list_pairs

@@ -23,12 +23,12 @@ def one_of(name: str, value: Any, known: Iterable[str]) -> str:
     return value
 
 
-def warn(message: str) -> None:
-    """A UserWarning that points at the caller's own line."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that points at the caller's own line."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(_PASSED_OVER):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def ignored(reason: str, **inputs: Any) -> None:

@@ -150,9 +150,11 @@ def _check_outputs(given: dict[str, Any], writes_table: bool) -> None:
 
     if given.get("plot"):
         check_plot_path(given["plot"], given["overwrite"])
-    if writes_table and given["out"]:
-        output_format(check_writable(given["out"], given["overwrite"]))
-    if given.get("overwrite") and not any(map(given.get, ("out", "plot", "xyz"))):
+    for table in filter(None, (writes_table and given["out"], given.get("pair_correlation"))):
+        output_format(check_writable(table, given["overwrite"]))
+    if given.get("overwrite") and not any(
+        map(given.get, ("out", "plot", "xyz", "pair_correlation"))
+    ):
         messages.warn("--overwrite is ignored: no file is written")
 
 

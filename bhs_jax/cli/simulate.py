@@ -1,7 +1,9 @@
 """`bhs simulate`: Monte Carlo at fixed volume or at fixed pressure."""
 
+import contextlib
 import dataclasses
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +26,8 @@ class _Run:
     start: str = option("NAME", "isotropic, or aligned for a nematic phase.", "isotropic")
     method: str | None = option("NAME", "event-chains; or sweeps, which also run on a GPU.")
     seed: int = options.SEED
-    checkpoint: Path | None = option("FILE", "Keep the run here; the same command then resumes it.")
+    chemical_potential: bool = flag("--chemical-potential", "mu in a dense fluid too; slower.")
+    checkpoint: Path | None = option("FILE", "Keep the run here, to resume it, or to add --cycles.")
     checkpoint_seconds: float = option("S", "The time between checkpoints.", 30.0)
 
 
@@ -42,6 +45,11 @@ def simulate(
     settings: _Run,
     xyz: Path | None = option("FILE", "Write configurations as extended XYZ."),
     frames: int = option("N", "Configurations to write from each chain.", 1),
+    structure: bool = flag("--structure", "Measure contact values, which --out then gets."),
+    pair_correlation: Path | None = option("FILE", "Write g(r) as a table; as --structure."),
+    plot: Path | None = option("FILE", "Draw g(r), as PNG, PDF or SVG; as --structure."),
+    bin_width: float | None = option("L", "Of g(r); by default 0.02 of the largest diameter."),
+    r_max: float | None = option("L", "Where g(r) ends."),
     out: Path | None = options.OUT,
     overwrite: bool = options.OVERWRITE,
     json: bool = options.JSON,
@@ -55,6 +63,7 @@ def simulate(
     \b
     Examples:
       bhs simulate 'chain(8)' --eta 0.1:0.4:4 --out chains.csv
+      bhs simulate 'chain(4)' --eta 0.1:0.4:4 --structure --out contacts.csv --plot g.png
       bhs simulate sphere 'linear([1, 1, 1])' --x 0.5,0.5 --pressure 1 --xyz last.xyz
       bhs simulate --each *.xyz 'spherocylinder(3) + sphere' --x 0.5,0.5 --eta 0.2,0.4 \\
         --checkpoint runs --out all.csv
@@ -65,11 +74,19 @@ def simulate(
 
     from bhs_jax.data.writer import write_data
     from bhs_jax.simulation.campaign import simulate_many
-    from bhs_jax.simulation.diagnosis import Concern
+    from bhs_jax.simulation.diagnosis import Told
     from bhs_jax.simulation.run import simulate as run
+    from bhs_jax.simulation.structure import simulate_structure
 
-    if out and out.resolve() in [p.resolve() for p in (settings.checkpoint, xyz) if p]:
-        raise ValueError(f"--out, --checkpoint and --xyz need a file each, not both {out}")
+    files = [p for p in (out, settings.checkpoint, xyz, pair_correlation, plot) if p]
+    if twice := [p for p in files if sum(p.resolve() == other.resolve() for other in files) > 1]:
+        raise ValueError(f"the outputs and --checkpoint need a file each, not both {twice[0]}")
+    structure = structure or bool(pair_correlation or plot)
+    if structure and each:
+        raise ValueError("--structure is of one fluid, and cannot go with --each")
+    shells: dict[str, Any] = {"bin_width": bin_width, "r_max": r_max}
+    if not structure:
+        messages.ignored("there is no --structure", **{"--bin-width": bin_width, "--r-max": r_max})
     given = {"eta": eta, "density": density, "pressure": pressure}
     if sum(map(bool, given.values())) != 1:
         raise ValueError("give one of --eta, --density and --pressure")
@@ -91,25 +108,48 @@ def simulate(
         return {"molecules": components, name: states * len(mixtures), "x": x}
 
     shared = vars(settings) | {"temperature": 1.0 if temperature is None else temperature}
-    with progress_bar("Simulating") as report, warnings.catch_warnings():
-        warnings.simplefilter("always", RuntimeWarning)
+    export: dict[str, Any] = {"xyz": xyz, "frames": frames, "overwrite": overwrite}
+    with progress_bar("Simulating") as report, _as_it_runs():
         if each:
             table = simulate_many(list(map(rows, fluids)), **shared, progress=report)
+        elif structure:
+            pairs = simulate_structure(
+                **rows(fluids[0]), **shared, **export, **shells, progress=report
+            )
+            table = pairs.contact_values
         else:
-            export: dict[str, Any] = {"xyz": xyz, "frames": frames, "overwrite": overwrite}
             table = run(**rows(fluids[0]), **shared, **export, progress=report)
+    if pair_correlation:
+        write_data(pairs.pair_correlation, pair_correlation, overwrite=overwrite)
     if out:
         write_data(table, out, overwrite=overwrite)
     if json:
-        print_json({**table, "notes": table.notes})
+        print_json(
+            {**table, "notes": table.notes} | ({"states": pairs.states} if structure else {})
+        )
     else:
-        shown = {name: table[name] for name in table if name not in _NOT_PRINTED}
-        if each:
-            shown["fluid"] = np.array(molecules)[table["fluid"]]
-        print_table(shown, digits=5)
+        for printed in [pairs.states, table] if structure else [table]:
+            shown = {name: printed[name] for name in printed if name not in _NOT_PRINTED}
+            if each:
+                shown["fluid"] = np.array(molecules)[table["fluid"]]
+            print_table(shown, "Contact values" * (structure and printed is table), digits=5)
     for line in table.notes:
-        if not isinstance(line, Concern):  # of which the run has warned
+        if not isinstance(line, Told):
             note(line)
+    if plot:
+        pairs.plot(plot, overwrite=overwrite)
+
+
+@contextlib.contextmanager
+def _as_it_runs() -> Iterator[None]:
+    """Show every warning, and what an interrupt did."""
+    try:
+        with warnings.catch_warnings(action="always", category=RuntimeWarning):
+            yield
+    except KeyboardInterrupt as interrupt:
+        for line in getattr(interrupt, "__notes__", ()):
+            note(line)
+        raise
 
 
 def _is_plain(text: str) -> bool:

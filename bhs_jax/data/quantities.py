@@ -123,6 +123,7 @@ QUANTITIES = {quantity.name: quantity for quantity in (
         pattern=r"x_\d+"),
     Quantity("diameter_i", OTHER, "", "length", NOT_NEGATIVE, "diameteri"),
     Quantity("diameter_j", OTHER, "", "length", NOT_NEGATIVE, "diameterj"),
+    Quantity("g", OTHER),  # a contact value or, beside r, a pair correlation
     Quantity("middle_density", OTHER, "", "density"),  # of a flash's third phase
     Quantity("S2", OTHER, spellings="s2 orderparameter"),
     Quantity("molar_mass", OTHER, "", "molar mass", None, "molarmass mw molecularweight"),

@@ -80,8 +80,15 @@ def _columns(table: Table, name: str) -> list[str]:
 
 def column_of(table: Table, quantity: str) -> str:
     """The column that holds a quantity. On a coexistence curve, `pressure` or `density` serves."""
+    if quantity == "contact_value" and _has_contact_values(table):
+        return "g"
     plain = _PLAIN_COLUMNS.get(quantity, quantity)
     return plain if quantity not in table and plain in table else quantity
+
+
+def _has_contact_values(table: Table) -> bool:
+    """Under the name g, as `simulate_structure` has them. Beside r, that is a pair correlation."""
+    return {"g", "diameter_i"} <= table.keys() and not {"r", "contact_value"} & table.keys()
 
 
 def _independent(table: Table, fractions: str) -> list[str]:
@@ -111,6 +118,7 @@ def _infer(table: Table, given: str | None) -> tuple[list[str], str | None]:
         return ["vapor_pressure", *saturated], given
 
     others = [name for name in table if meaning(name).name in ("mu_res", "contact_value")]
+    others += ["contact_value"] * _has_contact_values(table)
     if measured := _equation_of_state(table, given):
         # An NpT run's other averages are by-products, and are correlated with its density.
         return [measured[0], *(() if measured[1] == "pressure" else others)], measured[1]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 
 from bhs_jax._numerics.blocking import standard_error
@@ -17,9 +18,11 @@ FEWEST_INSERTIONS = 30
 
 
 def by_row(bins: Bins, settings: Settings) -> Bins:
-    """The bins with the axes (bin, row, replica, ...)."""
-    shape = (settings.n_rows, settings.replicas)
-    return Bins(*(np.moveaxis(sums.reshape(*shape, *sums.shape[1:]), 2, 0) for sums in bins))
+    """The bins with the axes (bin, row, replica, ...). An extension may have left some empty."""
+    shape, filled = (settings.n_rows, settings.replicas), bins.rounds[0] > 0
+    return jax.tree.map(
+        lambda sums: np.moveaxis(sums.reshape(*shape, *sums.shape[1:]), 2, 0)[filled], bins
+    )
 
 
 def result_columns(bins: Bins, settings: Settings, method: Method) -> dict[str, Any]:

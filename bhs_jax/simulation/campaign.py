@@ -1,29 +1,21 @@
 """Many different fluids in one run."""
 
-import contextvars
-import hashlib
-import inspect
-import json
-import threading
-import warnings
 from collections.abc import Mapping, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bhs_jax._base import FilePath, checks, messages
-from bhs_jax._base.progress import Progress, Report, announced, reporter
-from bhs_jax._base.threads import cores
+from bhs_jax._base.progress import Progress, announced, part, reporter
 from bhs_jax.data.quantities import VARIABLES
 from bhs_jax.data.table import Table
 from bhs_jax.simulation import diagnosis, run
-from bhs_jax.simulation.settings import SWEEPS, Settings, checked_settings
-from bhs_jax.simulation.sweeps.batch import on_one_device
+from bhs_jax.simulation.integration import integrated
+from bhs_jax.simulation.runner import Keeping, Outcome, noting_interrupts, run_many
+from bhs_jax.simulation.settings import Settings
 
-_OPTIONS = [name for name in inspect.signature(checked_settings).parameters if name != "frames"]
-_SECONDS_BETWEEN_REPORTS = 0.25
+_OPTIONS = [name for name in run.OPTIONS if name != "frames"]
 
 
 def simulate_many(
@@ -43,7 +35,8 @@ def simulate_many(
         seed: fluid k, counted from 0, gets the rows that `simulate` gives with the seed + k,
             unless its dict has a seed.
         checkpoint: a folder, in which each fluid keeps a checkpoint named for its settings. The
-            same call resumes, and one with more fluids at the end runs only those.
+            same call resumes, one with more cycles extends, and one with more fluids at the end
+            runs only those.
         checkpoint_seconds: the time between a fluid's checkpoints.
         progress: as for `simulate`.
         **settings: arguments of `simulate` for every fluid whose dict lacks them, but for those
@@ -58,16 +51,17 @@ def simulate_many(
         raise ValueError(f"fluids must be a list of one or more, not {fluids!r}")
     plans = [_planned(k, fluid, settings, seed) for k, fluid in enumerate(fluids)]
     folder = None if checkpoint is None else Path(checkpoint)
+    notes: list[str] = []
     interval = run.checked_interval(checkpoint_seconds, folder)
-    if folder:
-        if folder.exists() and not folder.is_dir():
-            raise NotADirectoryError(
-                f"{folder} is a file; many fluids need a folder of checkpoints"
-            )
-        folder.mkdir(exist_ok=True)
-    with announced("Compiling and running the simulations", progress is not False):
-        outcomes = _run_all(plans, folder, interval, reporter(progress, "Simulating"))
-    return _joined(plans, outcomes)
+    keeping = Keeping(folder, interval, run.teller(progress, notes))
+    stages = 1 + any(plan.chemical_potential for plan in plans)
+    with (
+        announced("Compiling and running the simulations", progress is not False),
+        noting_interrupts(folder, reporter(progress, "Simulating")) as report,
+    ):
+        outcomes = run_many(plans, keeping, part(report, 0, stages))
+        outcomes = integrated(outcomes, keeping, part(report, 1, stages))
+    return _joined(plans, outcomes, notes)
 
 
 def _planned(number: int, fluid: Any, shared: dict[str, Any], seed: int) -> Settings:
@@ -83,50 +77,8 @@ def _planned(number: int, fluid: Any, shared: dict[str, Any], seed: int) -> Sett
         raise ValueError(f"fluid {number}: {error}") from None
 
 
-def _run_all(
-    plans: list[Settings], folder: Path | None, interval: float, report: Report
-) -> list[run.Outcome]:
-    """Each fluid in a thread, the longest first. An interrupt or an error stops and saves all."""
-    costs = np.array(
-        [(p.cycles + p.equilibration) * p.replicas * (p.counts @ p.sizes).sum() for p in plans]
-    )
-    done, stop = np.zeros(len(plans)), threading.Event()
-
-    def one(number: int) -> run.Outcome:
-        def note(fraction: float) -> None:
-            done[number] = fraction
-            if stop.is_set():
-                raise CancelledError
-
-        plan = plans[number]
-        digest = hashlib.sha256(json.dumps(plan.as_plain()).encode()).hexdigest()
-        path, method = folder and folder / f"{digest[:16]}.npz", run.method_for(plan)
-        found = run.outcome(run.run(plan, method, path, interval, note), plan, method)
-        done[number] = 1
-        return found
-
-    # Sweeps on several devices wait for each other, so they must be sent in one order.
-    in_turn = not on_one_device() and any(plan.method == SWEEPS for plan in plans)
-    with ThreadPoolExecutor(1 if in_turn else cores()) as pool:
-        order = np.argsort(-costs, kind="stable")
-        jobs = {
-            number: pool.submit(contextvars.copy_context().run, one, number) for number in order
-        }
-        try:
-            waiting = set(jobs.values())
-            while waiting:
-                ended, waiting = wait(waiting, _SECONDS_BETWEEN_REPORTS, FIRST_EXCEPTION)
-                for job in ended:
-                    job.result()
-                report(float(np.sum(done * costs) / costs.sum()))
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
-    return [jobs[number].result() for number in range(len(plans))]
-
-
-def _joined(plans: list[Settings], outcomes: list[run.Outcome]) -> Table:
-    most, parts, notes = max(len(plan.kinds) for plan in plans), [], []
+def _joined(plans: list[Settings], outcomes: list[Outcome], notes: list[str]) -> Table:
+    most, parts = max(len(plan.kinds) for plan in plans), []
     for number, (plan, found) in enumerate(zip(plans, outcomes, strict=True)):
         words = [
             " ".join(name for name, rows in found.flags.items() if rows[row]) or "ok"
@@ -139,10 +91,12 @@ def _joined(plans: list[Settings], outcomes: list[run.Outcome]) -> Table:
         if any(other.temperature != 1 for other in plans):
             first["temperature"] = plan.temperature
         parts.append(Table(first | found.columns | last))
-        concerns = diagnosis.concerns(found.flags, plan)
+        concerns: list[str] = [
+            line for line in found.remarks if isinstance(line, diagnosis.Concern)
+        ]
+        concerns += diagnosis.concerns(found.flags, plan)
         notes += [diagnosis.Concern(f"Fluid {number}: {concern}") for concern in concerns]
-    for concern in notes:
-        warnings.warn(concern, RuntimeWarning, stacklevel=3)
+    run.warn_of_concerns(notes)
     columns = {
         name: np.concatenate([part.get(name, np.full(part.n_rows, np.nan)) for part in parts])
         for name in dict.fromkeys(name for part in parts for name in part)

@@ -14,10 +14,15 @@ _STRETCHES = 8
 _SIGNIFICANT = 5.0  # Student's t
 _NEMATIC = 0.2
 _FEW, _DENSE = 150, 0.35  # molecules and eta, for shells of neighbors to reach around the box
+_FEWEST_IN_A_GAS, _FEWEST_GROWTH, _FREEZING = 2.6, 7.5, 0.5  # from runs of 4 to 108 spheres
 _REMEMBERED = 0.37  # 1/e: the run is shorter than the time in which molecules forget
 
 
-class Concern(str):
+class Told(str):
+    """A note that has been shown already."""
+
+
+class Concern(Told):
     """A note that is also a warning."""
 
 
@@ -36,8 +41,9 @@ CONCERNS = {  # by the word that flags a row
     "not apply.",
     "lattice": "Ordered phase: the molecules lie in layers or on a lattice {}, where theories of "
     "fluids do not apply.",
-    "small-box": "The box is too small for the molecule {}: under twice its length, so it can "
-    "touch two images of a neighbor at once; raise n_molecules.",
+    "small-box": "The box is too small for the molecule {}: it is under twice its length, or "
+    "the shells of its neighbors reach around it. The result can be far outside its error; raise "
+    "n_molecules.",
 }
 
 
@@ -62,23 +68,33 @@ def flags(record: Record, bins: Bins, memory: np.ndarray, settings: Settings) ->
         # By chance alone, n molecules have S2 of about 0.8 / sqrt(n).
         "nematic": order.mean(axis=0) > np.maximum(_NEMATIC, 2 / np.sqrt(oriented)),
         "lattice": np.array([has_bragg_peak(center) for center in last]),
-        "small-box": np.cbrt(volume.mean(axis=0)) < 2 * longest,
+        "small-box": (np.cbrt(volume.mean(axis=0)) < 2 * longest)
+        | _shells_meet(volume.mean(axis=0), settings),
     }
     return {"jammed": jammed} | {name: rows & ~jammed for name, rows in found.items()}
+
+
+def _shells_meet(box_volume: np.ndarray, settings: Settings) -> np.ndarray:
+    """Whether the box holds so few spheres of the molecules' thickness that Z is 1 % off."""
+    _, surface, volume = settings.measures.T
+    filled = settings.counts * volume[None]
+    ball = filled @ (36 * np.pi * (volume / surface) ** 3) / filled.sum(axis=1)
+    eta = np.minimum(filled.sum(axis=1) / box_volume, _FREEZING)
+    return filled.sum(axis=1) / ball < _FEWEST_IN_A_GAS * np.exp(_FEWEST_GROWTH * eta)
 
 
 def concerns(flagged: dict[str, Any], settings: Settings) -> list[str]:
     """One sentence for each thing that casts doubt on some rows."""
     measured = "density" if settings.at_pressure else "pressure"
     return [
-        Concern(CONCERNS[name].format(_at(rows, settings), measured=measured))
+        Concern(CONCERNS[name].format(at_rows(rows, settings), measured=measured))
         for name, rows in flagged.items()
         if rows.any()
     ]
 
 
-def remarks(bins: Bins, columns: dict[str, Any], settings: Settings, method: Method) -> list[str]:
-    """How the run was made, whether it was short, and why any chemical potential is missing."""
+def remarks(bins: Bins, settings: Settings, method: Method) -> list[str]:
+    """How the run was made, and whether it was short."""
     lines = [
         f"{'NpT' if settings.at_pressure else 'NVT'} {method.title} of {settings.n_molecules} "
         f"molecules from an {settings.start} start: {settings.equilibration} + {settings.cycles} "
@@ -88,7 +104,7 @@ def remarks(bins: Bins, columns: dict[str, Any], settings: Settings, method: Met
         time = Wandering(bins, settings).time
         if (short := len(bins.rounds) * settings.replicas < 20 * time).any():
             lines.append(
-                f"The run is under 20 correlation times long {_at(short, settings)}, so its "
+                f"The run is under 20 correlation times long {at_rows(short, settings)}, so its "
                 "errors are estimates that lean on an approximate compressibility."
             )
     else:
@@ -96,13 +112,19 @@ def remarks(bins: Bins, columns: dict[str, Any], settings: Settings, method: Met
         if settings.n_molecules < _FEW and (dense := settings.eta > _DENSE).any():
             lines.append(
                 f"With under {_FEW} molecules, round ones can be 0.5 % off in Z "
-                f"{_at(dense, settings)}, which the error does not cover."
+                f"{at_rows(dense, settings)}, which the error does not cover."
             )
+    return lines
+
+
+def missing_potentials(columns: dict[str, Any], settings: Settings) -> list[str]:
+    lines, advice = [], " Ask for chemical_potential." * (not settings.chemical_potential)
     for suffix in component_suffixes(len(settings.molecules)):
-        if (rare := columns[f"insertions{suffix}"] < FEWEST_INSERTIONS).any():
+        empty = np.isnan(columns.get(f"mu_res{suffix}", np.nan))
+        if (rare := empty & (columns[f"insertions{suffix}"] < FEWEST_INSERTIONS)).any():
             lines.append(
-                f"There is no mu_res{suffix} {_at(rare, settings)}: fewer than "
-                f"{FEWEST_INSERTIONS} test molecules found room."
+                f"There is no mu_res{suffix} {at_rows(rare, settings)}: fewer than "
+                f"{FEWEST_INSERTIONS} test molecules found room.{advice}"
             )
     return lines
 
@@ -134,7 +156,7 @@ def has_bragg_peak(center: np.ndarray) -> bool:
     return bool(factor.max() > max(0.2 * count, 45))  # a dense fluid's highest is about 25
 
 
-def _at(rows: np.ndarray, settings: Settings) -> str:
+def at_rows(rows: np.ndarray, settings: Settings) -> str:
     def state(row: Any) -> str:
         fractions = ", ".join(f"{x:.3g}" for x in settings.x[row])
         varies = np.ptp(settings.counts, axis=0).any()

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from bhs_jax.simulation.record import Bins
-from bhs_jax.simulation.settings import Settings
+from bhs_jax.simulation.settings import EVENT_CHAINS, Settings
 
 _DENSEST = 0.52  # packing fraction; past it the equation is no guide
+_SHORTEST_BOX = 1.15  # in lengths of the longest molecule
+_SHORTEST_LISTED_BOX = 2.5  # in widths of the widest site, for the lists of event chains
 
 
 def _isotherms(settings: Settings) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -42,6 +44,13 @@ def guessed_boxes(settings: Settings) -> np.ndarray:
     given = zip(settings.reduced_pressure * volumes, isotherms, strict=True)
     packing = [np.interp(pressure, isotherm, eta) for pressure, isotherm in given]
     return np.cbrt(settings.n_molecules * volumes / packing)
+
+
+def shortest_box(settings: Settings) -> float:
+    """The least edge that the methods can work with."""
+    widest = 2 * max(kind.reach.max() for kind in settings.kinds)
+    listed = settings.method == EVENT_CHAINS or settings.chemical_potential
+    return max(_SHORTEST_BOX * settings.extents.max(), _SHORTEST_LISTED_BOX * widest * listed)
 
 
 def guessed_pressures(settings: Settings) -> np.ndarray:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from bhs_jax.simulation.rounds import CYCLES_PER_ROUND, Method, Sample
+from bhs_jax.simulation.rounds import CYCLES_PER_ROUND, Method, Pairs, Sample
 from bhs_jax.simulation.settings import Settings
 
-_MOST_BINS = 512
+_MOST_BINS, _MOST_BINS_OF_SHELLS = 512, 64
 
 
 class Bins(NamedTuple):
@@ -24,6 +24,7 @@ class Bins(NamedTuple):
     inserted: np.ndarray
     tested_volume: np.ndarray  # each test molecule counts with the volume that it was tried in
     inserted_volume: np.ndarray
+    pairs: Pairs | None
 
 
 class Record(NamedTuple):
@@ -41,9 +42,14 @@ class Schedule:
         self.equilibration = method.preparation + settings.equilibration // CYCLES_PER_ROUND
         self.production = settings.cycles // CYCLES_PER_ROUND
         self.total = self.equilibration + self.production
-        self.n_bins = min(self.production, _MOST_BINS)
-        saved = np.arange(1, settings.frames + 1) * self.production // settings.frames
-        self.frames = self.equilibration + saved
+        self.n_bins = min(self.production, _MOST_BINS_OF_SHELLS if settings.shells else _MOST_BINS)
+        first = self.equilibration + settings.frames_after // CYCLES_PER_ROUND
+        saved = np.arange(1, settings.frames + 1) * (self.total - first) // settings.frames
+        self.frames = first + saved
+
+    def bin_of(self, rounds: np.ndarray) -> np.ndarray:
+        """Of rounds of the production run."""
+        return rounds * self.n_bins // self.production
 
     def until_next_stop(self, done: int) -> int:
         """The rounds before a configuration must be kept."""
@@ -57,8 +63,11 @@ def new_record(settings: Settings, method: Method) -> Record:
     trailing = [*[()] * 5, (3,), *[(kinds,)] * 4]
     now = chains.configuration
     frames = jax.tree.map(lambda a: np.zeros((len(a), settings.frames, *a.shape[1:])), now)
-    bins = Bins(*(np.zeros((*leading, *shape)) for shape in trailing))
-    return Record(np.array(0), chains, bins, frames, now)
+    sums, pairs = [np.zeros((*leading, *shape)) for shape in trailing], None
+    if settings.shells:
+        trailing = [(), settings.shells.shape[:1], (kinds,), settings.shells.shape]
+        pairs = Pairs(*(np.zeros((*leading, *shape)) for shape in trailing))
+    return Record(np.array(0), chains, Bins._make([*sums, pairs]), frames, now)
 
 
 def extended(record: Record, chains: Any, samples: Sample, schedule: Schedule) -> Record:
@@ -69,7 +78,7 @@ def extended(record: Record, chains: Any, samples: Sample, schedule: Schedule) -
         for saved, now in zip(record.frames, chains.configuration, strict=True):
             saved[:, frame] = now
     rounds = np.arange(done - count, done) - schedule.equilibration
-    kept = Sample(*(field[:, rounds >= 0] for field in samples))
+    kept = jax.tree.map(lambda field: field[:, rounds >= 0], samples)
     volume = kept.last_volume[..., None]
     terms = Bins(
         rounds=np.ones_like(kept.volume),
@@ -82,10 +91,26 @@ def extended(record: Record, chains: Any, samples: Sample, schedule: Schedule) -
         inserted=kept.inserted,
         tested_volume=kept.tested * volume,
         inserted_volume=kept.inserted * volume,
+        pairs=kept.pairs,
     )
-    bins = Bins(*map(np.copy, record.bins))  # an interrupt must find the old record whole
-    places = rounds[rounds >= 0] * schedule.n_bins // schedule.production
-    for sums, term in zip(bins, terms, strict=True):
-        np.add.at(sums.swapaxes(0, 1), places, term.swapaxes(0, 1))
+    bins = _added(record.bins, schedule.bin_of(rounds[rounds >= 0]), terms)
     origin = chains.configuration if done == schedule.equilibration else record.origin
     return Record(np.array(done), chains, bins, record.frames, origin)
+
+
+def rebinned(record: Record, blank: Record, schedule: Schedule) -> Record:
+    """The record of a shorter run, as the beginning of one with this schedule."""
+    rounds = record.bins.rounds[0].astype(int)
+    bins = _added(blank.bins, schedule.bin_of(np.cumsum(rounds) - rounds), record.bins)
+    return record._replace(bins=bins)
+
+
+def _added(bins: Bins, places: np.ndarray, terms: Bins) -> Bins:
+    """New sums, since an interrupt must find the old record whole."""
+
+    def add(old: np.ndarray, term: np.ndarray) -> np.ndarray:
+        sums = old.copy()
+        np.add.at(sums.swapaxes(0, 1), places, term.swapaxes(0, 1))
+        return sums
+
+    return jax.tree.map(add, bins, terms)

@@ -15,7 +15,7 @@ def memory(record: Record, settings: Settings, method: Method) -> np.ndarray:
     It is the larger of two correlations: of positions, by the self-intermediate scattering
     function less any common drift; and of directors, by P2, less what nematic order explains.
     """
-    found = np.zeros((2, settings.n_rows * settings.replicas, len(settings.kinds)))
+    found = np.zeros((2, settings.n_chains, len(settings.kinds)))
     diameters = np.cbrt(6 / np.pi * settings.measures[:, 2])
     for chain, kinds in enumerate(record.chains.kinds):
         first, last = picked(record.origin, chain), picked(record.chains.configuration, chain)

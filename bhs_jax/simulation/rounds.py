@@ -9,6 +9,15 @@ import numpy as np
 CYCLES_PER_ROUND = 5
 
 
+class Pairs(NamedTuple):
+    """What a round counts of the structure, for each pair of sorts of sphere."""
+
+    slid: Any  # the length that the molecules slid
+    hits: Any  # (pairs,): their collisions on the way
+    centers: Any  # (kinds,): the molecules around whose spheres the others were counted
+    shells: Any  # (pairs, shells): those counts
+
+
 class Sample(NamedTuple):
     """What one round measures."""
 
@@ -20,6 +29,7 @@ class Sample(NamedTuple):
     tested: Any  # (kinds,): the number of test molecules
     inserted: Any  # (kinds,): the number that fit
     acceptance: Any  # of the three moves that the Method names
+    pairs: Pairs | None = None
 
 
 class Method(Protocol):

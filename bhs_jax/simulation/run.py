@@ -2,32 +2,28 @@
 
 import inspect
 import math
-import time
-import warnings
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from bhs_jax._base import FilePath, Numbers, checks, messages
 from bhs_jax._base.output import check_writable
-from bhs_jax._base.progress import Progress, Report, announced, reporter
+from bhs_jax._base.progress import Progress, announced, part, reporter
 from bhs_jax.data.table import Table
-from bhs_jax.simulation import averages, diagnosis, relaxation
-from bhs_jax.simulation import checkpoint as checkpoints
+from bhs_jax.simulation import diagnosis
 from bhs_jax.simulation.export import write_frames
-from bhs_jax.simulation.forecast import guessed_boxes
+from bhs_jax.simulation.forecast import guessed_boxes, shortest_box
+from bhs_jax.simulation.integration import integrated
 from bhs_jax.simulation.kinds import Component
-from bhs_jax.simulation.record import Record, Schedule, extended, new_record
-from bhs_jax.simulation.rounds import Method
-from bhs_jax.simulation.settings import EVENT_CHAINS, Settings, checked_settings
-from bhs_jax.simulation.sweeps.method import Sweeps
+from bhs_jax.simulation.runner import Keeping, Run, noting_interrupts, outcome, run_one
+from bhs_jax.simulation.settings import Settings, checked_settings
 
+OPTIONS = tuple(inspect.signature(checked_settings).parameters)
 CHECKPOINT_SECONDS = 30.0
-_SHORTEST_BOX = 1.15  # in lengths of the longest molecule
-_SHORTEST_LISTED_BOX = 2.5  # in widths of the widest site, for the lists of event chains
 
 
 def simulate(
@@ -51,6 +47,7 @@ def simulate(
     frames: int = 1,
     overwrite: bool = False,
     progress: Progress = True,
+    chemical_potential: bool = False,
 ) -> Table:
     """Simulate a hard fluid by Monte Carlo in a periodic cube, with a row for each state.
 
@@ -80,21 +77,24 @@ def simulate(
             molecules of spheres. Those at fixed pressure use sweeps by default.
         seed: the same seed gives the same table, on any number of cores or devices.
         checkpoint: a file to keep the run in. If it exists the run resumes from it, and ends
-            exactly as an unbroken one would. One of other settings is refused, never replaced.
+            exactly as an unbroken one would; more `cycles` extend it. One of other settings is
+            refused, never replaced.
         checkpoint_seconds: the time between checkpoints.
         xyz: a file for the configurations, as extended XYZ.
         frames: the configurations to export from each chain, evenly spaced up to the last.
         overwrite: allow an existing `xyz` file to be replaced.
         progress: whether a long run prints its progress on standard error; or a function, which
             is called with the fraction done.
+        chemical_potential: also where few test molecules fit, by integration along the isotherm.
+            That takes twice as long for a pure fluid, and five times for a binary.
 
     Returns:
         The columns molecule, x_1, ... (for a mixture), eta, density, pressure, Z, S2 and mu_res
         (or mu_res_1, ...), each with its `_err` if it was measured; insertions; the acceptance
         rates; n_molecules, cycles and replicas. At fixed volume also finite_size, which was added
         to Z, and memory, which is near 0 if the molecules relaxed. Where under 30 test molecules
-        could be inserted, mu_res is empty and a note says so; if that holds for every row, the
-        column is left out.
+        could be inserted and nothing was integrated, mu_res is empty and a note says so; if that
+        holds for every row, the column is left out.
     """
     settings = prepared(
         molecules=molecules,
@@ -111,37 +111,64 @@ def simulate(
         method=method,
         seed=seed,
         frames=frames,
+        chemical_potential=chemical_potential,
     )
+    return simulated(settings, checkpoint, checkpoint_seconds, xyz, overwrite, progress)[1]
+
+
+def simulated(
+    settings: Settings,
+    checkpoint: FilePath | None,
+    checkpoint_seconds: float,
+    xyz: FilePath | None,
+    overwrite: bool,
+    progress: Progress,
+) -> tuple[Run, Table]:
     kept = None if checkpoint is None else check_writable(checkpoint, overwrite=True)
     export = None if xyz is None else check_writable(xyz, overwrite)
-    interval = checked_interval(checkpoint_seconds, kept)
-    messages.ignored("there is no xyz file", frames=frames != 1 and not (export or kept))
+    notes: list[str] = []
+    keeping = Keeping(kept, checked_interval(checkpoint_seconds, kept), teller(progress, notes))
+    messages.ignored("there is no xyz file", frames=settings.frames != 1 and not (export or kept))
     if kept and export and kept.resolve() == export.resolve():
         raise ValueError(f"checkpoint and xyz are both {kept}; they need a file each")
-    stepper = method_for(settings)
-    with announced("Compiling and running the simulation", progress is not False):
-        record = run(settings, stepper, kept, interval, reporter(progress, "Simulating"))
+    stages = 1 + settings.chemical_potential
+    with (
+        announced("Compiling and running the simulation", progress is not False),
+        noting_interrupts(kept, reporter(progress, "Simulating")) as report,
+    ):
+        run = run_one(settings, keeping, part(report, 0, stages))
+        folder = keeping._replace(path=kept and kept.with_name(f"{kept.name}.isotherms"))
+        (result,) = integrated([outcome(run)], folder, part(report, 1, stages))
     if export and jax.process_index() == 0:
-        write_frames(export, record, settings, stepper, overwrite)
-    found = outcome(record, settings, stepper)
-    concerns = diagnosis.concerns(found.flags, settings)
-    for concern in concerns:
-        warnings.warn(concern, RuntimeWarning, stacklevel=2)
-    return Table(found.columns, source="simulation", notes=found.remarks + concerns)
+        write_frames(export, run.record, run.settings, run.method, overwrite)
+    notes += result.remarks + diagnosis.missing_potentials(result.columns, settings)
+    notes += diagnosis.concerns(result.flags, settings)
+    warn_of_concerns(notes)
+    return run, Table(result.columns, source="simulation", notes=notes)
 
 
-class Outcome(NamedTuple):
-    columns: dict[str, Any]
-    remarks: list[str]
-    flags: dict[str, np.ndarray]
+def teller(progress: Progress, notes: list[str]) -> Callable[[str], None]:
+    """What is said of a checkpoint is a note; with the progress, it is also printed at once."""
+
+    def tell(line: str) -> None:
+        notes.append(diagnosis.Told(line))
+        if progress is not False:
+            print(line, file=sys.stderr, flush=True)
+
+    return tell
+
+
+def warn_of_concerns(notes: list[str]) -> None:
+    for line in notes:
+        if isinstance(line, diagnosis.Concern):
+            messages.warn(line, RuntimeWarning)
 
 
 def prepared(**given: Any) -> Settings:
     """The checked settings. Those not given are the defaults of `simulate`."""
     defaults = inspect.signature(simulate).parameters
-    names = inspect.signature(checked_settings).parameters
     with jax.enable_x64(True):
-        settings = checked_settings(**{name: defaults[name].default for name in names} | given)
+        settings = checked_settings(**{name: defaults[name].default for name in OPTIONS} | given)
     _check_box(settings)
     if flexible := [kind for kind in settings.kinds if kind.tree]:
         from bhs_jax.simulation.events.conformers import alone  # which loads numba
@@ -159,58 +186,13 @@ def checked_interval(seconds: float, path: Path | None) -> float:
     return float(interval)
 
 
-def method_for(settings: Settings) -> Method:
-    if settings.method != EVENT_CHAINS:
-        return Sweeps(settings)
-    from bhs_jax.simulation.events.method import EventChains  # which loads numba
-
-    return EventChains(settings)
-
-
-def run(
-    settings: Settings, method: Method, path: Path | None, interval: float, report: Report
-) -> Record:
-    schedule, record = Schedule(settings, method), new_record(settings, method)
-    if path and path.exists():
-        record = checkpoints.load(path, record, settings)
-    saved = -math.inf  # the first is written at once, so that an unwritable file fails early
-    try:
-        while (done := int(record.done)) < schedule.total:
-            if path and time.monotonic() - saved >= interval:
-                _save(path, record, settings)
-                saved = time.monotonic()
-            count = min(method.rounds_per_call, schedule.until_next_stop(done))
-            with jax.enable_x64(True):
-                chains, samples = method.advance(record.chains, done, count, schedule.equilibration)
-            record = extended(record, chains, samples, schedule)
-            report(float(record.done / schedule.total))
-    finally:
-        if path and saved > -math.inf:
-            _save(path, record, settings)
-    return record
-
-
-def outcome(record: Record, settings: Settings, method: Method) -> Outcome:
-    bins, memory = (
-        averages.by_row(record.bins, settings),
-        relaxation.memory(record, settings, method),
-    )
-    columns = averages.result_columns(bins, settings, method)
-    if not settings.at_pressure or settings.method == EVENT_CHAINS:
-        columns["memory"] = memory.max(axis=1)
-    remarks = diagnosis.remarks(bins, columns, settings, method)
-    return Outcome(columns, remarks, diagnosis.flags(record, bins, memory, settings))
-
-
 def _check_box(settings: Settings) -> None:
     boxes, longest = guessed_boxes(settings), settings.extents.max()
-    widest = 2 * max(kind.reach.max() for kind in settings.kinds)
-    listed = _SHORTEST_LISTED_BOX * widest * (settings.method == EVENT_CHAINS)
-    row, shortest = np.argmin(boxes), max(_SHORTEST_BOX * longest, listed)
+    row, shortest = np.argmin(boxes), shortest_box(settings)
     if boxes[row] < shortest:
         least, better = (
             math.ceil(settings.n_molecules * (edge / boxes[row]) ** 3)
-            for edge in (shortest, max(2.05 * longest, 1.5 * listed))
+            for edge in (shortest, max(2.05 * longest, 1.5 * shortest))
         )
         raise ValueError(
             f"the box is too small for the molecule: at {settings.variable} "
@@ -218,8 +200,3 @@ def _check_box(settings: Settings) -> None:
             f"and the molecule is {longest * settings.unit:.3g} long. n_molecules = "
             f"{settings.n_molecules} must be at least {least}, and better {better}"
         )
-
-
-def _save(path: Path, record: Record, settings: Settings) -> None:
-    if jax.process_index() == 0:
-        checkpoints.save(path, record, settings)

@@ -10,6 +10,7 @@ from bhs_jax._base import checks, messages
 from bhs_jax.geometry.body import Body, spherocylinder_sizes
 from bhs_jax.simulation.kinds import Component, Kind, as_components, as_kinds, measures
 from bhs_jax.simulation.rounds import CYCLES_PER_ROUND
+from bhs_jax.simulation.sorts import Shells
 from bhs_jax.thermo.conditions import explain_invalid
 
 STARTS = ("isotropic", "aligned")
@@ -42,6 +43,10 @@ class Settings:
     start: str
     seed: int
     method: str
+    chemical_potential: bool = False  # also by integration
+    default_equilibration: bool = False  # then a checkpoint's own will do
+    frames_after: int = 0  # the cycles that a run had made when it was extended
+    shells: Shells | None = None  # if the structure is measured
 
     @property
     def at_pressure(self) -> bool:
@@ -50,6 +55,10 @@ class Settings:
     @property
     def n_rows(self) -> int:
         return len(self.values)
+
+    @property
+    def n_chains(self) -> int:
+        return self.n_rows * self.replicas
 
     @property
     def n_molecules(self) -> int:
@@ -100,13 +109,16 @@ class Settings:
     def as_plain(self) -> dict[str, Any]:
         """The settings as JSON values, by the names of the arguments."""
         whole = ("n_molecules", "cycles", "equilibration", "replicas", "frames", "start", "seed")
-        return {
+        plain = {
             "molecules": list(map(_plain_component, self.molecules, self.kinds)),
             self.variable: self.values.tolist(),
             "temperature": self.temperature,
             **{name: getattr(self, name) for name in (*whole, "method")},
             "x": self.x.tolist(),
         }
+        if self.shells:
+            plain["bin_width"], plain["r_max"] = (self.unit * r for r in self.shells[1:])
+        return plain
 
 
 def _plain_component(item: Component, kind: Kind) -> list[Any]:
@@ -132,6 +144,7 @@ def checked_settings(
     start: str,
     seed: Any,
     method: str | None,
+    chemical_potential: bool,
 ) -> Settings:
     if checks.is_traced(pressure, eta, density, temperature, x):
         raise ValueError("simulate needs concrete numbers: call it outside jit, vmap and grad")
@@ -144,7 +157,9 @@ def checked_settings(
     kinds, unit = as_kinds(molecules)
     count = checks.whole_number("n_molecules", n_molecules, 2, MOST_MOLECULES)
     cycles = _whole_rounds("cycles", cycles, FEWEST_CYCLES)
-    if equilibration is None:  # a volume that may change forgets its past in about 2 N cycles
+    if (
+        by_default := equilibration is None
+    ):  # a volume that may change forgets its past in about 2 N cycles
         equilibration = max(2000, 8 * count * (pressure is not None), cycles // 5)
     kt = checks.scalar("temperature", checks.positive("temperature", temperature))
     values, fractions = _rows(given[0], states[given[0]], x, len(molecules))
@@ -163,6 +178,8 @@ def checked_settings(
         start=messages.one_of("start", start, STARTS),
         seed=checks.whole_number("seed", seed),
         method=_method(method, kinds, pressure is not None),
+        chemical_potential=bool(chemical_potential),
+        default_equilibration=by_default,
     )
     _check_size(settings)
     _check_range(settings)
@@ -182,7 +199,7 @@ def _method(given: str | None, kinds: tuple[Kind, ...], at_pressure: bool) -> st
 
 
 def _check_size(settings: Settings) -> None:
-    rows, chains = _PLURALS[settings.variable], settings.n_rows * settings.replicas
+    rows, chains = _PLURALS[settings.variable], settings.n_chains
     checks.whole_number(f"{rows} times replicas", chains, 1, MOST_CHAINS)
     stored, times = chains * settings.frames, f"times {rows}, replicas and frames"
     checks.whole_number(f"n_molecules {times}", settings.n_molecules * stored, 1, MOST_POSES)

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import bhs_jax as bhs
-from bhs_jax.simulation.run import method_for, prepared
+from bhs_jax.simulation.run import prepared
+from bhs_jax.simulation.runner import method_for
 from tests.simulation.references import kolafa, read_frames, simulate_quietly, within_errors
 
 pytestmark = pytest.mark.slow

@@ -89,7 +89,8 @@ def test_an_interrupt_saves_the_run(unbroken, tmp_path, monkeypatch, stop):
     ("change", "message"),
     [
         ({"seed": 1}, "seed = 0, not 1"),
-        ({"cycles": 400}, "cycles = 200, not 400"),
+        ({"cycles": 100}, "cycles = 200, not 100"),
+        ({"cycles": 400, "equilibration": 5}, r"equilibration = \d+, not 5"),
         ({"molecules": [bhs.Molecule.sphere(1.1), *MIXTURE["molecules"][1:]]}, "other molecules"),
     ],
 )

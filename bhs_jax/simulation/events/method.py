@@ -10,11 +10,12 @@ from bhs_jax.simulation import forecast
 from bhs_jax.simulation.events import rounds
 from bhs_jax.simulation.events.conformers import untangled
 from bhs_jax.simulation.events.system import RUN, SAMPLE, SHIFT, System, new_system
-from bhs_jax.simulation.rounds import Sample, picked, stacked
+from bhs_jax.simulation.rounds import Pairs, Sample, picked, stacked
 from bhs_jax.simulation.settings import Settings
 from bhs_jax.simulation.start import lattice, random_streams
 
 _SITE_ROUNDS_PER_CALL = 2 * 10**5  # about half a second
+_SHELLS_PER_CALL = 10**7
 _SKIN = 0.3  # of the mean distance between sites
 _SITES_A_CELL = 3  # at least, on average
 _SLACK = 0.01  # the change of a box at fixed pressure that the lists allow for
@@ -56,31 +57,40 @@ class EventChains:
         self._systems = [self._new_system(row) for row in range(settings.n_rows)]
         self._most_sites = max(len(system.sites) for system in self._systems)
         self.rounds_per_call = max(_SITE_ROUNDS_PER_CALL // self._most_sites, 1)
+        if settings.shells:
+            most = _SHELLS_PER_CALL // (np.prod(settings.shells.shape) * settings.n_chains)
+            self.rounds_per_call = min(self.rounds_per_call, int(most))
 
     def new_chains(self) -> Chain:
         return stacked(in_threads(self._new_chain, list(random_streams(self.settings))))
 
     def advance(self, chains: Chain, first: int, count: int, equilibration: int) -> tuple[Any, Any]:
-        def one(index: int) -> tuple[Chain, np.ndarray]:
+        shape = count, *(self.settings.shells.shape if self.settings.shells else (1, 0))
+
+        def one(index: int) -> tuple[Chain, np.ndarray, np.ndarray, np.ndarray]:
             row, chain = index // self.settings.replicas, picked(chains, index)
             while True:
                 system, samples = self._loaded(row, chain), np.zeros(count, SAMPLE)
                 system.run["count"], system.run["equilibration"] = first, equilibration
-                rounds.advance(system, samples)
+                hits, shells = np.zeros(shape[:2]), np.zeros(shape, np.int32)
+                rounds.advance(system, samples, hits, shells)
                 if not system.run["overflow"]:
-                    return self._stored(system, chain.kinds), samples
+                    return self._stored(system, chain.kinds), samples, hits, shells
                 more = len(system.filled), system.near.shape[1] * 3 // 2
                 self._systems[row] = self._systems[row].with_room(*more)
 
-        after, measured = zip(*in_threads(one, range(len(chains.key))), strict=True)
+        after, measured, hits, shells = zip(*in_threads(one, range(len(chains.key))), strict=True)
         samples, n_kinds = np.stack(measured), len(self.settings.kinds)
         oriented = np.repeat(self.settings.counts @ self.settings.turns, self.settings.replicas)
+        centers = samples["centers"][..., :n_kinds]
+        pairs = Pairs(samples["slid"], np.stack(hits), centers, np.stack(shells))
         return stacked(after), Sample(
             **{name: samples[name] for name in ("volume", "z", "unready", "last_volume")},
             alignment=samples["alignment"] / np.maximum(oriented, 1)[:, None, None, None],
             tested=samples["tested"][..., :n_kinds],
             inserted=samples["inserted"][..., :n_kinds],
             acceptance=samples["successes"] / np.maximum(samples["tries"], 1),
+            pairs=pairs if self.settings.shells else None,
         )
 
     def directors(self, configuration: Configuration, kinds: np.ndarray) -> np.ndarray:
@@ -111,6 +121,11 @@ class EventChains:
         if settings.at_pressure:
             pressure = run["pressure"] = settings.reduced_pressure[row]
             run["steepness"] = self._slopes[row] * settings.n_molecules / (pressure * box**3)
+        if settings.shells:
+            run["shell_width"] = settings.shells.width
+            system.sites["sort"] = np.concatenate(
+                [settings.shells.sorts.of_sites[k] for k in which]
+            )
         moves = system.moves
         moves["longest"][moves["type"] == SHIFT] = run["skin"]
         for count, ghost in zip(counts, system.molecules[settings.n_molecules :], strict=True):

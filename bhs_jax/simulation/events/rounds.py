@@ -26,6 +26,7 @@ from bhs_jax.simulation.events.metropolis import (
 )
 from bhs_jax.simulation.events.neighbors import list_all, search
 from bhs_jax.simulation.events.poses import find_center, mend, place
+from bhs_jax.simulation.events.shells import count_shells
 from bhs_jax.simulation.events.slides import event_chain
 from bhs_jax.simulation.events.system import SHIFT, SPIN, System
 from bhs_jax.simulation.rounds import CYCLES_PER_ROUND
@@ -45,8 +46,10 @@ ROTATION, BEND, VOLUME = range(3)
 
 
 @exported
-def advance(system: System, samples: np.ndarray) -> None:
+def advance(system: System, samples: np.ndarray, hits: np.ndarray, shells: np.ndarray) -> None:
     """Run a round for each sample, starting with round `run.count`.
+
+    `hits` and `shells` get the counts of each round and pair of sorts.
 
     The random numbers of a round follow from its number, and no choice depends on the anchors or
     on the order of a list. So it leaves no trace how a run is cut into calls.
@@ -65,7 +68,7 @@ def advance(system: System, samples: np.ndarray) -> None:
                 sample.unready = True
                 _harden(system, cycle)
             else:
-                events += _slide(system, sample)
+                events += _slide(system, sample, hits[index])
                 if run.pressure > 0 and 2 * number > run.equilibration + PREPARATION:
                     _breathe(system, gain, sample)
             sample.volume += run.box**3 / CYCLES_PER_ROUND
@@ -78,6 +81,8 @@ def advance(system: System, samples: np.ndarray) -> None:
         _finish(system, sample)
         if number >= run.equilibration:
             _test_insertions(system, number, sample)
+            if shells.shape[2]:
+                count_shells(system, number, sample, shells[index])
         if run.overflow:
             return
 
@@ -125,13 +130,14 @@ def _harden(system: System, cycle: int) -> None:
 
 
 @internal
-def _slide(system: System, sample: Any) -> int:
+def _slide(system: System, sample: Any, hits: np.ndarray) -> int:
     """The event chains of one cycle, and the number of their collisions."""
     run = system.run
     chains = max(EVENTS * run.n_molecules // _EVENTS_A_CHAIN, 1)
     length, total = run.slide * run.n_molecules / chains, 0
     for _ in range(chains):
-        virial, events = event_chain(system, length, _STALLED)
+        virial, events = event_chain(system, length, _STALLED, hits)
+        sample.slid += length
         sample.z += (1 + virial / length) / (chains * CYCLES_PER_ROUND)
         total += events
         if events == _STALLED:

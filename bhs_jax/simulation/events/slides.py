@@ -13,6 +13,8 @@ The one that is hit takes a new heading, drawn as those that arrive at a contact
 heading, two hooked molecules can push each other along in thousands of tiny steps.
 """
 
+import numpy as np
+
 from bhs_jax.simulation.events.compiled import (
     Vector,
     between,
@@ -29,12 +31,18 @@ from bhs_jax.simulation.events.compiled import (
 )
 from bhs_jax.simulation.events.contacts import closest, free_path
 from bhs_jax.simulation.events.neighbors import NONE, anchor_at, strays
+from bhs_jax.simulation.events.shells import pair_number
 from bhs_jax.simulation.events.system import System
 
 
 @internal
-def event_chain(system: System, length: float, most_events: int) -> tuple[float, int]:
-    """The chain's (2/3) Σ R·n and its number of collisions, which stop at `most_events`."""
+def event_chain(
+    system: System, length: float, most_events: int, hits: np.ndarray
+) -> tuple[float, int]:
+    """The chain's (2/3) Σ R·n and its number of collisions, which stop at `most_events`.
+
+    It adds them to the `hits` of each pair of sorts.
+    """
     run, sites, molecules = system.run, system.sites, system.molecules
     heading, moving = on_sphere(run), int(uniform(run) * run.n_molecules)
     virial, events = 0.0, 0
@@ -56,6 +64,7 @@ def event_chain(system: System, length: float, most_events: int) -> tuple[float,
         if b != NONE:
             centers, normal = _contact(system, a, b)
             virial += dot(centers, normal)
+            hits[pair_number(sites[a].sort, sites[b].sort)] += 1
             heading = unit(plus(normal, 1.0, on_sphere(run)))  # by the cosine law
             moving, events = sites[b].owner, events + 1
     return 2 / 3 * virial, events

@@ -36,7 +36,8 @@ SITE = _record(
     real="bond weight half radius reach",
     vector="position anchor old",
     # Site k of a molecule also tells of its role k: which site holds it, and the tree's bond k.
-    index="owner count cell place holder parent child",
+    # Spheres of one `sort` share their pair correlations.
+    index="owner count cell place holder parent child sort",
 )
 ENTRY = _record(vector="offset", real="reach", index="site owner")  # of an anchor, in its cell
 MOLECULE = _record(
@@ -59,6 +60,7 @@ RUN = _record(
             "stiffness softest",  # of overlaps in a soft stage: now, and at first
             "narrowest widest",  # the width of the thinnest molecule; the largest reach of a site
             "skin slack cell_edge listed_box",  # lists hold while ln(box / listed_box) < slack
+            "shell_width",  # of the pair correlations
         ]
     ),
     word="key random",
@@ -68,8 +70,8 @@ RUN = _record(
 SAMPLE = _record(
     vector="tries successes",
     matrix="alignment",
-    by_kind="tested inserted",
-    real="volume z last_volume",
+    by_kind="tested inserted centers",
+    real="volume z last_volume slid",
     flag="unready",
 )
 

@@ -61,7 +61,7 @@ def advance(
     available = np.array([[room.groups, room.images, room.pairs] for room in rooms[:2]])
     n_kinds = species.radii.shape[-1]
     shapes = Sample((), (), (), (3, 3), (), (n_kinds,), (n_kinds,), (3,))  # type: ignore[arg-type]
-    empty = Sample(*(jnp.zeros((MOST_ROUNDS, *shape)) for shape in shapes))
+    empty = Sample._make(None if s is None else jnp.zeros((MOST_ROUNDS, *s)) for s in shapes)
 
     def goes_on(carry: tuple[Array, Chain, Sample, Array]) -> Array:
         return (carry[0] < count) & jnp.all(carry[-1] <= available)

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from bhs_jax.simulation.rounds import Sample, stacked
+from bhs_jax.simulation.rounds import stacked
 from bhs_jax.simulation.settings import Settings
 from bhs_jax.simulation.sweeps import batch
 from bhs_jax.simulation.sweeps.markov import MOST_ROUNDS, Chain
@@ -26,7 +27,7 @@ class Sweeps:
         self.moves = ("translation", "rotation" * turns, "volume" * settings.at_pressure)
         self._rooms = guessed_rooms(settings, tiled=batch.on_cpu())
         work = settings.n_molecules * (1 + settings.sizes.max() ** 2 / 64)
-        work *= settings.n_rows * settings.replicas if batch.on_cpu() else 1
+        work *= settings.n_chains if batch.on_cpu() else 1
         self.rounds_per_call = int(np.clip(_WORK_PER_CALL / work, 1, MOST_ROUNDS))
 
     def new_chains(self) -> Chain:
@@ -35,7 +36,7 @@ class Sweeps:
     def advance(self, chains: Chain, first: int, count: int, equilibration: int) -> tuple[Any, Any]:
         plan = np.array([first, count, equilibration])
         chains, samples, self._rooms = batch.advance_all(chains, self._species, plan, self._rooms)
-        return chains, Sample(*(field[:, :count] for field in samples))
+        return chains, jax.tree.map(lambda field: field[:, :count], samples)
 
     def directors(self, configuration: Configuration, kinds: np.ndarray) -> np.ndarray:
         turns = Rotation.from_quat(configuration.orientation.T, scalar_first=True)
