@@ -26,7 +26,7 @@ lint: .venv/.has-dev
 	$(BIN)/mypy
 
 bench: .venv/.has-bench
-	set -e; for name in states transformations terms scaling geometry fits pcsaft flash first_answers monte_carlo precision streaming; do \
+	set -e; for name in states transformations terms scaling geometry fits pcsaft flash interfaces first_answers monte_carlo precision streaming; do \
 		PYTHONPATH=. $(BIN)/python benchmarks/$$name.py; done
 
 fluids: .venv/.has-dev

@@ -50,6 +50,7 @@ nav:
       - From a SMILES: tutorials/from-smiles.md
       - From your own function: tutorials/from-own-function.md
       - From lab data: tutorials/from-lab-data.md
+      - From the bulk to a surface: tutorials/from-bulk-to-surface.md
   - How to:
       - how-to/choosing-a-model.md
       - how-to/properties.md
@@ -77,6 +78,7 @@ nav:
       - theory/pc-saft.md
       - theory/predictor.md
       - theory/equilibria.md
+      - theory/interfaces.md
       - theory/monte-carlo.md
       - theory/sources.md
   - Measured:
@@ -89,6 +91,7 @@ nav:
       - reference/terms.md
       - reference/states.md
       - reference/equilibria.md
+      - reference/interfaces.md
       - reference/fitting.md
       - reference/data.md
       - reference/simulation.md

@@ -7,6 +7,19 @@ from .data.reading.reader import read_data as read_data
 from .data.reading.reader import read_time_series as read_time_series
 from .data.table import Table as Table
 from .data.writer import write_data as write_data
+from .dft.confined import adsorption_isotherm as adsorption_isotherm
+from .dft.confined import density_profile as density_profile
+from .dft.confined import pair_correlation as pair_correlation
+from .dft.functional import Functional as Functional
+from .dft.functional import Weight as Weight
+from .dft.profiles import Isotherm as Isotherm
+from .dft.profiles import PairCorrelation as PairCorrelation
+from .dft.profiles import Profile as Profile
+from .dft.tension import interface as interface
+from .dft.tension import surface_tension as surface_tension
+from .dft.walls import HardWall as HardWall
+from .dft.walls import NineThreeWall as NineThreeWall
+from .dft.walls import SteeleWall as SteeleWall
 from .fluids.prediction import predict_fluid as predict_fluid
 from .fluids.retraining import train_predictor as train_predictor
 from .geometry.body import Body as Body
@@ -56,6 +69,7 @@ from .models.real.kohler_fischer import KohlerFischer as KohlerFischer
 from .models.real.pcsaft import PCSAFT as PCSAFT
 from .models.real.pcsaft_dispersion import PCSAFTDispersion as PCSAFTDispersion
 from .models.real.quantum import QuantumCorrection as QuantumCorrection
+from .models.smoothing import Smoothing as Smoothing
 from .models.stacking import stack_models as stack_models
 from .molecules.molecule import Molecule as Molecule
 from .regression.fit import fit as fit

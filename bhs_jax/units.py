@@ -26,6 +26,8 @@ megapascal = 1e6 * pascal
 bar = 1e5 * pascal
 atmosphere = 101325 * pascal
 
+millinewton_per_meter = 1e-3 * joule / meter**2
+
 mole_per_cubic_meter = mole / meter**3
 mole_per_liter = mole / liter
 cubic_centimeter_per_mole = centimeter**3 / mole

@@ -12,7 +12,18 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "bhs_jax"
 LAYERS = [
     *("units", "_base", "_numerics", "_compile", "molecules", "geometry", "models", "thermo"),
-    *("data", "plots", "fluids", "specs", "simulation", "regression", "studies", "report", "cli"),
+    *(
+        "data",
+        "plots",
+        "dft",
+        "fluids",
+        "specs",
+        "simulation",
+        "regression",
+        "studies",
+        "report",
+        "cli",
+    ),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -15,11 +15,17 @@ PAGES = [*ROOT.glob("*.md"), ROOT / "fitting/README.md", *ROOT.glob("docs/**/*.m
 PAGES = sorted(page.relative_to(ROOT).as_posix() for page in PAGES)
 LONG_PAGES = ("docs/validation.md", "docs/tutorials/from-smiles", "docs/tutorials/from-lab")
 LONG_PAGES += tuple(f"docs/how-to/{name}" for name in ("train", "phase", "real", "simul", "own"))
-LONG_PAGES += ("docs/how-to/any-fluid",)
+LONG_PAGES += ("docs/how-to/any-fluid", "docs/tutorials/from-bulk")
 LONG_SCRIPTS = {"simulate_neopentane", "real_fluids", "largo_diameters", "shared_correction"}
 LONG_SCRIPTS |= {"train_through_saturation", "backone", "train_hard_fluid"}
 LONG_SCRIPTS |= {"smiles_to_pressure", "million_states", "vapor_pressure", "mixture_properties"}
-DATA_SCRIPTS = {"simulate_chains", "simulate_bank", "bank_fluids"}  # see test_datasets.py
+DATA_SCRIPTS = {
+    "simulate_chains",
+    "simulate_bank",
+    "bank_fluids",
+    "bank_shapes",
+    "sample_bank_virials",
+}  # see test_datasets.py
 SCRIPTS = [
     pytest.param(path, id=path.name, marks=[pytest.mark.slow] * (path.stem in LONG_SCRIPTS))
     for path in sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("fitting/*.py")])

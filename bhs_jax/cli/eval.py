@@ -42,7 +42,8 @@ def eval(
     phase: str = options.PHASE,
     properties: Texts = option(
         "NAME,...",
-        f"Any of {', '.join(PROPERTIES)}; with an ideal gas, {', '.join(TOTALS)}. By default "
+        f"Any of {', '.join(PROPERTIES)}; with an ideal gas, {', '.join(TOTALS)}; and "
+        "surface_tension, which needs only --temperature and the liquid's --x. By default "
         f"{', '.join(_DEFAULT_PROPERTIES)}.",
         None,
         "--property",

@@ -26,6 +26,7 @@ COMMANDS = (
     "flash",
     "activity",
     "diagram",
+    "interface",
     "simulate",
     "virial",
 )

@@ -21,12 +21,12 @@ BELOW_ONE = Range(lambda v: (v >= 0) & (v < 1), "in [0, 1)")
 FRACTION = Range(lambda v: (v >= 0) & (v <= 1), "a mole fraction, in [0, 1]")
 
 Family = enum.Enum(
-    "Family", "STATE VIRIAL SATURATION BUBBLE DEW LIQUIDS AZEOTROPE ACTIVITY HENRY MOLECULE OTHER"
+    "Family",
+    "STATE VIRIAL SATURATION BUBBLE DEW LIQUIDS AZEOTROPE ACTIVITY HENRY INTERFACE MOLECULE OTHER",
 )
-STATE, VIRIAL, SATURATION, BUBBLE, DEW, LIQUIDS, AZEOTROPE, ACTIVITY, HENRY, MOLECULE, OTHER = (
-    Family
-)
-EQUILIBRIA = (SATURATION, BUBBLE, DEW, LIQUIDS, AZEOTROPE, HENRY)
+STATE, VIRIAL, SATURATION, BUBBLE, DEW, LIQUIDS, AZEOTROPE, ACTIVITY, HENRY, *_ = Family
+INTERFACE, MOLECULE, OTHER = Family.INTERFACE, Family.MOLECULE, Family.OTHER
+EQUILIBRIA = (SATURATION, BUBBLE, DEW, LIQUIDS, AZEOTROPE, HENRY, INTERFACE)
 CALCULATED = (STATE, VIRIAL, ACTIVITY, *EQUILIBRIA)
 DILUTE = ("gamma_inf", "henry")  # of one component, at infinite dilution in the others
 FRACTIONS = ("x", "y", "xa", "xb")  # of a liquid or a feed, of a vapor, and of two liquids
@@ -117,6 +117,13 @@ QUANTITIES = {quantity.name: quantity for quantity in (
         pattern=r"gamma_inf_\d+"),
     Quantity("henry", HENRY, "", "pressure", POSITIVE, numbered="henry henryconstant kh",
         pattern=r"henry_\d+"),
+    Quantity("surface_tension", INTERFACE, "", "tension", POSITIVE,
+        "surfacetension interfacialtension tension ift"),
+    Quantity("adsorption", OTHER, "", "adsorption", numbered=""),
+    Quantity("pore_density", OTHER, "", "density", numbered="", label="density in the pore"),
+    Quantity("contact_density", OTHER, "", "density", numbered=""),
+    Quantity("partial_density", OTHER, "", "density", numbered=""),
+    Quantity("position", OTHER, "", "length"),
     Quantity("temperature", OTHER, "", "temperature", POSITIVE,
         "temperature temp t tstar kt kt/epsilon reducedtemperature tsat cthermotemp"),
     Quantity("x", OTHER, allowed=FRACTION, numbered="x molefraction molefractioncomponent",

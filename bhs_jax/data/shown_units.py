@@ -71,6 +71,8 @@ MODEL = Units(
     volume=Unit("A^3"),
     speed=Unit("(K/Da)^0.5"),
     throttling=Unit("A^3"),
+    tension=Unit("K/A^2"),
+    adsorption=Unit("1/A^2"),
     **{"mass density": Unit("Da/A^3")},
 )
 LAB = Units(
@@ -82,6 +84,8 @@ LAB = Units(
     volume=Unit("cm^3/mol", units.cubic_centimeter_per_mole),
     speed=Unit("m/s", units.meter_per_second),
     throttling=Unit("K/bar", 1 / units.bar),
+    tension=Unit("mN/m", units.millinewton_per_meter),
+    adsorption=Unit("umol/m^2", 1e-6 * units.mole / units.meter**2),
     **{
         "mass density": Unit("kg/m^3", units.kilogram_per_cubic_meter),
         "total potential": Unit("kJ/mol", units.kilojoule_per_mole),

@@ -56,6 +56,7 @@ class Model(Printed):
 
     purely_repulsive: ClassVar[bool] = False
     states_at_once: ClassVar[int] = STATES_AT_ONCE
+    _is_tpt1: ClassVar[bool] = False  # it is Wertheim's theory of its `_chain_lengths`
     _ideal_gas: IdealGas | None = eqx.field(default=None, kw_only=True, repr=False)
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -169,6 +170,14 @@ class Model(Printed):
         """σ and the hard diameter of each component's segments, if sites are to sit on those."""
         return None
 
+    def _chain_lengths(self, temperature: Scalar) -> PerComponent | None:
+        """The number of equal, tangent spheres that a molecule is, or is most like, if any."""
+        return None
+
+    def _lennard_jones(self) -> tuple[PerComponent, PerComponent] | None:
+        """σ and ε of each component's segments, if it has them, for their energy at a wall."""
+        return None
+
     def _site_fractions(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts | None:
         return None
 
@@ -253,6 +262,9 @@ class ReducibleModel(SummedModel):
 
     def _segment_sizes(self, temperature: Scalar) -> tuple[PerComponent, PerComponent] | None:
         return self._reference()._segment_sizes(temperature)
+
+    def _chain_lengths(self, temperature: Scalar) -> PerComponent | None:
+        return self._reference()._chain_lengths(temperature)
 
     def _site_fractions(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts | None:
         return self._reduced()._site_fractions(temperature, density, x)

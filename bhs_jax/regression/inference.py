@@ -99,6 +99,14 @@ def _independent(table: Table, fractions: str) -> list[str]:
 
 
 def _infer(table: Table, given: str | None) -> tuple[list[str], str | None]:
+    """A pressure beside a surface tension is the laboratory's, and no vapor pressure."""
+    if "surface_tension" not in table:
+        return _infer_bulk(table, given)
+    curves = [name for name in (*SATURATED, "bubble_pressure") if name in table]
+    return [*curves, "surface_tension"], given
+
+
+def _infer_bulk(table: Table, given: str | None) -> tuple[list[str], str | None]:
     if liquids := [*_independent(table, "xa"), *_independent(table, "xb")]:
         return liquids, given
     if "azeotrope_x" in table:

@@ -17,6 +17,7 @@ from bhs_jax.data.quantities import (
     DEW,
     DILUTE,
     HENRY,
+    INTERFACE,
     SATURATION,
     STATE,
     VIRIAL,
@@ -24,6 +25,7 @@ from bhs_jax.data.quantities import (
     meaning,
     number,
 )
+from bhs_jax.dft.tension import surface_tension
 from bhs_jax.models.base import Model
 from bhs_jax.thermo import properties, totals
 from bhs_jax.thermo.density import density_at_pressure
@@ -74,6 +76,8 @@ class Observable:
             point = azeotrope(model, temperature, strict=False)
             values = {"azeotrope_pressure": point.pressure, "azeotrope_x": point.x[0]}
             return jnp.stack([values[name] for name in self.quantities])
+        if self.family is INTERFACE:
+            return surface_tension(model, temperature, x, strict=False)[None]
         if self.family is STATE:
             result: Any = self._state(model, row, x)
         elif self.family is SATURATION:

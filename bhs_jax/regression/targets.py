@@ -43,8 +43,8 @@ class Target:
         quantity: the measured column, or several: any property of `bhs eval`, such as Z, mu_res_1
             or kappa_T; contact_value; B2, B3, ...; vapor_pressure, liquid_density, vapor_density,
             heat_of_vaporization; bubble_pressure, y or dew_pressure; xa and xb of two liquids;
-            gamma_1, gamma_inf_1, henry_1 and so on; azeotrope_x and azeotrope_pressure. By
-            default it is inferred from the columns.
+            gamma_1, gamma_inf_1, henry_1 and so on; azeotrope_x and azeotrope_pressure;
+            surface_tension. By default it is inferred from the columns.
         given: the column that fixes the state: "eta", "density" or "pressure".
         phase: the root to take at a given pressure, as for `State`. Unless it is "liquid" or
             "vapor", a measured density takes the root on its own side of the loop.

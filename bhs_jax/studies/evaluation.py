@@ -14,6 +14,7 @@ from bhs_jax._compile.devices import pad_rows
 from bhs_jax.data import columns
 from bhs_jax.data.quantities import OF_TERM, PROPERTIES, TOTALS, VARIABLES, meaning
 from bhs_jax.data.table import Table
+from bhs_jax.dft.tension import surface_tension
 from bhs_jax.models.base import Model
 from bhs_jax.models.hard.hard_fluid import HardFluid
 from bhs_jax.specs.model_specs import ModelSpec
@@ -23,14 +24,14 @@ from bhs_jax.thermo.isotherm import phase_number
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.state import State
 
-OK, PHASE = "ok", "phase"
+OK, PHASE, TENSION = "ok", "phase", "surface_tension"
 _MOST_MODELS = 64  # in one table; more than that are traced, where the model allows it
 _TRACED_ROWS = 4096
 
 
 def property_names(names: Sequence[str], by_term: bool = False) -> list[str]:
     """With `by_term`, each that has parts comes again with the ending OF_TERM."""
-    spellings = {name.lower(): name for name in PROPERTIES + TOTALS}
+    spellings = {name.lower(): name for name in (*PROPERTIES, *TOTALS, TENSION)}
     spelled = (spellings.get(name.strip().lower(), name) for name in names)
     known = dict.fromkeys(messages.one_of("property", name, spellings.values()) for name in spelled)
     split = [name + OF_TERM for name in known if meaning(name).attribute in parts.KERNELS]
@@ -48,14 +49,14 @@ def evaluate_states(
 ) -> dict[str, Any]:
     """The states and their properties. A bad state raises ValueError."""
     model, variables = spec.build(), {name: states[name] for name in VARIABLES if name in states}
-    if len(variables) != 1:
+    if len(variables) != 1 and (variables or [*names] != [TENSION]):
         raise ValueError("give one of --eta, --density and --pressure, or a file of states")
     _require_temperature(spec, states, names)
     fractions = [states[name] for name in columns.columns_of("x", states)]
     x = np.stack(fractions, axis=-1) if fractions else None
     given = variables | {"x": x, "temperature": states.get("temperature", 1.0), "phase": phase}
     wanted = [name for name in names if name not in states]
-    found = _properties(State(model, **given), wanted, spec.thermal)
+    found = _properties(model, given, wanted, spec.thermal, strict=True)
     found = _with_errors(found, drawn, given, wanted)
     return states | _with_phase_names(found, model.n_components)
 
@@ -73,8 +74,11 @@ class TableEvaluator:
         drawn: Sequence[Model] = (),
     ) -> None:
         _require_temperature(spec, first, names)
-        given = given or next((name for name in VARIABLES if name in first), "eta")
-        self.given = messages.one_of("--given", given, VARIABLES)
+        if [*names] == [TENSION] and not given:
+            self.given = "temperature"
+        else:
+            given = given or next((name for name in VARIABLES if name in first), "eta")
+            self.given = messages.one_of("--given", given, VARIABLES)
         if self.given == "pressure":
             columns.require_kelvins(first)
         self._spec, self._phase, self._drawn = spec.for_columns(first), phase, drawn
@@ -105,7 +109,7 @@ class TableEvaluator:
         self._results = list(results)
         needed = (values for name, values in results.items() if not name.endswith(ERROR))
         bad = functools.reduce(np.logical_or, map(np.isnan, needed))
-        del results[""]
+        results.pop("", None)
         results = _with_phase_names(results, 1 + bool(columns.columns_of("x", table)))
         results["status"] = _status(bad, table, self.given, [*causes, *faults.items()])
         return dict(table) | {_unused(name, table): values for name, values in results.items()}
@@ -159,24 +163,34 @@ class TableEvaluator:
     def _evaluate(self, model: Model, row: Mapping[str, Any]) -> dict[str, Any]:
         given = {name: row[name] for name in (self.given, "x", "temperature") if name in row}
         given["phase"] = self._phase
-        state = State(model, **given, strict=False)
-        found = _properties(state, self._names, self._spec.thermal)
-        # The unnamed column marks the bad rows, whatever else was asked for.
-        return OrderedDict(
-            {"": state.density} | _with_errors(found, self._drawn, given, self._names)
-        )
+        found = _properties(model, given, ["", *self._names], self._spec.thermal)
+        return OrderedDict(_with_errors(found, self._drawn, given, self._names))
 
 
 def _with_errors(
     found: dict[str, Any], drawn: Sequence[Model], given: dict[str, Any], names: Sequence[str]
 ) -> dict[str, Any]:
     def properties(model: Model) -> dict[str, Any]:
-        return _properties(State(model, **given, strict=False), names, thermal=False)
+        return _properties(model, given, names, thermal=False)
 
     return with_errors(found, drawn, properties)
 
 
-def _properties(state: State, names: Sequence[str], thermal: bool) -> dict[str, Any]:
+def _properties(
+    model: Model, given: dict[str, Any], names: Sequence[str], thermal: bool, strict: bool = False
+) -> dict[str, Any]:
+    """A column without a name marks the bad rows, whatever else was asked for."""
+    found: dict[str, Any] = {}
+    if given.keys() & VARIABLES:
+        state = State(model, **given, strict=strict)
+        found = {"": state.density} if "" in names else {}
+        found |= _of_state(state, [name for name in names if name not in ("", TENSION)], thermal)
+    if TENSION in names:  # of the saturated liquid, whatever the density or the pressure
+        found[TENSION] = surface_tension(model, given["temperature"], given.get("x"), strict=strict)
+    return found
+
+
+def _of_state(state: State, names: Sequence[str], thermal: bool) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name in names:
         if (whole := name.removesuffix(OF_TERM)) == name:
@@ -201,7 +215,9 @@ def _with_phase_names(found: dict[str, Any], components: int) -> dict[str, Any]:
 
 
 def _require_temperature(spec: ModelSpec, table: Mapping[str, Any], names: Sequence[str]) -> None:
-    needs = [f"model {spec.name}"] * spec.thermal + sorted({*names} & {*TOTALS} - {"mass_density"})
+    needs = [f"model {spec.name}"] * spec.thermal + sorted(
+        {*names} & {*TOTALS, TENSION} - {"mass_density"}
+    )
     if needs and "temperature" not in table:
         raise ValueError(f"{needs[0]} needs --temperature, or a column of that name")
 
@@ -218,6 +234,7 @@ def _status(bad: np.ndarray, table: Table, given: str, causes: list[tuple[Any, s
     general = {
         "eta": "the model is not defined here",
         "density": "eta reaches 1, or the model is not defined here",
+        "temperature": "the model has no liquid and vapor here",
         "pressure": "the model has no such root at this pressure",
     }
     # From the vaguest to the most exact, since a later cause replaces an earlier one.

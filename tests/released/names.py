@@ -10,7 +10,7 @@ import bhs_jax
 _RESULTS = (
     *("Band", "Bootstrap", "CrossValidation", "ExcessProperties", "FitResult"),
     *("Backend", "PhaseEquilibrium", "Saturation", "Split", "PhaseEnvelope", "BinaryDiagram"),
-    *("ModelInfo", "WithTerms"),
+    *("ModelInfo", "WithTerms", "Structure", "Profile", "Isotherm", "PairCorrelation"),
 )
 _PROTOCOLS = ("__call__", "__contains__", "__getitem__", "__iter__", "__len__")
 _JAX_HOOKS = ("tree_flatten", "tree_unflatten")

@@ -101,6 +101,10 @@ def faults(split, z):
 
 
 def feos_model(model):
+    return feos.EquationOfState.pcsaft(feos_parameters(model))
+
+
+def feos_parameters(model):
     """For one group of sites a component, with the usual combining rules."""
     names = [feos.Identifier(name=str(i)) for i in range(model.n_components)]
     keys = {
@@ -125,7 +129,7 @@ def feos_model(model):
         feos.BinaryRecord(names[i], names[j], k_ij=float(k_ij[i, j]))
         for i, j in itertools.combinations(range(len(names)), 2)
     ]
-    return feos.EquationOfState.pcsaft(feos.Parameters.from_records(records, pairs))
+    return feos.Parameters.from_records(records, pairs)
 
 
 def in_si(temperature, pressure, z):

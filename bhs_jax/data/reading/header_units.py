@@ -33,9 +33,12 @@ EXAMPLES = {
     "mass density": "kg/m^3, g/cm^3",
     "speed": "m/s",
     "throttling": "K/bar, K/MPa",
+    "tension": "mN/m, N/m, dyn/cm",
+    "adsorption": "mol/m^2, 1/nm^2",
     "number": "none, or %",
 }
 
+_NEWTON = units.joule / units.meter
 _BY_DIMENSION: list[tuple[dict[str, int], dict[str, float]]] = [
     ({"K": 1}, {"k": 1, "kelvin": 1, "ev": 1.602176634e-19 * units.joule}),
     ({"J": 1}, {"j": units.joule, "kj": 1e3 * units.joule}),
@@ -47,12 +50,15 @@ _BY_DIMENSION: list[tuple[dict[str, int], dict[str, float]]] = [
     ({"J": 1, "L": -3}, {"atm": units.atmosphere, "torr": units.atmosphere / 760}),
     ({"J": 1, "L": -3}, {"mmhg": 133.322387415 * units.pascal}),
     ({"J": 1, "L": -3}, dict.fromkeys(("psi", "psia"), 6894.757293168361 * units.pascal)),
+    ({"J": 1, "L": -1}, {"n": _NEWTON, "mn": 1e-3 * _NEWTON, "dyn": 1e-5 * _NEWTON}),
+    ({"J": 1}, {"mJ": 1e-3 * units.joule, "erg": 1e-7 * units.joule}),
     ({"L": 1}, {"å": 1, "a": 1, "ang": 1, "angstrom": 1, "ångström": 1, "pm": 0.01}),
     ({"L": 1}, {"nm": units.nanometer, "cm": units.centimeter, "dm": 1e9, "m": units.meter}),
     ({"L": 1}, {"bohr": 0.529177210903}),
     ({"L": 3}, {"l": units.liter, "liter": units.liter, "litre": units.liter}),
     ({"L": 3}, {"ml": 1e24, "cc": 1e24}),
     ({"mol": 1}, {"mol": units.mole, "kmol": 1e3 * units.mole, "mmol": 1e-3 * units.mole}),
+    ({"mol": 1}, dict.fromkeys(("umol", "μmol"), 1e-6 * units.mole)),
     ({"g": 1}, {"g": units.mole, "kg": 1e3 * units.mole, "amu": 1}),  # molecules of 1 g/mol
     ({}, {"molec": 1, "molecule": 1, "molecules": 1}),
 ]
@@ -67,6 +73,8 @@ _DIMENSIONS: dict[str, list[dict[str, int]]] = {
     "compressibility": [{"J": -1, "L": 3}],
     "mass density": [{"g": 1, "L": -3}],
     "throttling": [{"K": 1, "J": -1, "L": 3}],
+    "tension": [{"J": 1, "L": -2}, {"K": 1, "L": -2}],
+    "adsorption": [{"L": -2}, {"mol": 1, "L": -2}],
     "length": [{"L": 1}],
     "molar mass": [{"g": 1, "mol": -1}],
 }

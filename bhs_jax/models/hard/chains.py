@@ -1,6 +1,7 @@
 """Freely jointed chains of tangent spheres: Wertheim's theories, SPT and PY-CS."""
 
 import abc
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jaxtyping import Scalar
@@ -27,6 +28,7 @@ class TPT1(SphereModel):
 
     segments: PerComponent
     diameter: PerComponent
+    _is_tpt1: ClassVar[bool] = True
 
     def __init__(self, segments: Numbers, diameter: Numbers = 1.0) -> None:
         self.segments, self.diameter = checks.per_component(

@@ -1,5 +1,7 @@
 """Additive hard spheres."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 from jaxtyping import Scalar
 
@@ -21,12 +23,16 @@ class HardSpheres(SphereModel):
     """
 
     diameters: PerComponent
+    _is_tpt1: ClassVar[bool] = True
 
     def __init__(self, diameters: Numbers = 1.0) -> None:
         (self.diameters,) = checks.per_component(diameters=checks.sizes("diameters", diameters))
 
     def _sums(self) -> SphereSums:
         return SphereSums.of_equal_spheres(jnp.ones_like(self.diameters), self.diameters)
+
+    def _chain_lengths(self, temperature: Scalar) -> PerComponent:
+        return jnp.ones_like(self.diameters)
 
     def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
         return {"hard_sphere": self._spheres(temperature, density, x).helmholtz()}

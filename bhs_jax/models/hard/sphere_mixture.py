@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
@@ -10,7 +10,7 @@ from jaxtyping import Array, Scalar
 from bhs_jax.models.base import Fractions, Parts, PerComponent, SummedModel, mean
 
 
-def sphere_volume(diameter: Array) -> Array:
+def sphere_volume(diameter: Any) -> Array:
     return math.pi / 6 * diameter**3
 
 
@@ -103,6 +103,14 @@ class SphereModel(OnSpheres):
 
     def molecular_volumes(self, temperature: Scalar) -> PerComponent:
         return self._sums().volume
+
+    def _chain_lengths(self, temperature: Scalar) -> PerComponent:
+        """With the same area and volume."""
+        sums = self._sums()
+        cubes = sums.volume / sphere_volume(1.0)
+        return jnp.where(
+            cubes > 0, sums.squared_diameter**3 / jnp.where(cubes > 0, cubes, 1) ** 2, 1
+        )
 
     def _spheres(self, temperature: Scalar, density: Scalar, x: Fractions) -> SphereMixture:
         return self._sums().mixed(self.packing_fraction(temperature, density, x), x)

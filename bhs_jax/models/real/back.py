@@ -242,6 +242,9 @@ class SAFT(_ChenKreglewski):
     def molecular_volumes(self, temperature: Scalar) -> PerComponent:
         return self.segments * self._unit_volumes(temperature)
 
+    def _chain_lengths(self, temperature: Scalar) -> PerComponent:
+        return self.segments
+
     def helmholtz_parts(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts:
         chains = _Chains(self.molecular_volumes(temperature), self.segments)
         return summed(chains, BACKDispersion._of(self)).helmholtz_parts(temperature, density, x)

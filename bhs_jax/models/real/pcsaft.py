@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -131,6 +132,7 @@ class _SoftChains(OnSpheres):
     segments: PerComponent
     sigma: PerComponent
     epsilon: PerComponent
+    _is_tpt1: ClassVar[bool] = True
 
     def molecular_volumes(self, temperature: Scalar) -> PerComponent:
         return SphereSums.of_equal_spheres(self.segments, self._diameters(temperature)).volume
@@ -144,6 +146,12 @@ class _SoftChains(OnSpheres):
 
     def _segment_sizes(self, temperature: Scalar) -> tuple[PerComponent, PerComponent]:
         return self.sigma, self._diameters(temperature)
+
+    def _chain_lengths(self, temperature: Scalar) -> PerComponent:
+        return self.segments
+
+    def _lennard_jones(self) -> tuple[PerComponent, PerComponent]:
+        return self.sigma, self.epsilon
 
     def _diameters(self, temperature: Scalar) -> PerComponent:
         return self.sigma * (1 - 0.12 * jnp.exp(-3 * self.epsilon / temperature))

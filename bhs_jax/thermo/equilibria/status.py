@@ -20,6 +20,8 @@ class Status(enum.IntEnum):
     ZEOTROPIC = enum.auto()
     METASTABLE = enum.auto()
     FOUR_PHASES = enum.auto()
+    ONE_PHASE = enum.auto()
+    UNRESOLVED = enum.auto()
     NOT_CONVERGED = enum.auto()
 
     @property
@@ -42,6 +44,11 @@ _CAUSES = {
     Status.ZEOTROPIC: "one component is the more volatile at every composition",
     Status.METASTABLE: "another phase forms before the one that was found; flash gives the phases",
     Status.FOUR_PHASES: "four phases or more coexist, and a flash gives at most three",
+    Status.ONE_PHASE: "the feed does not split there",
+    Status.UNRESOLVED: (
+        "the profile does not settle to both phases on the largest grid; a third phase may wet "
+        "the interface, or the liquid be so cold that it freezes"
+    ),
     Status.NOT_CONVERGED: "the search did not converge; try conditions a little apart",
 }
 

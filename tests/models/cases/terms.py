@@ -36,6 +36,7 @@ def terms_for(case):
         bhs.BackoneDispersion(*scales, 1.2, **binary),
         bhs.BackonePoles(*scales, squared_quadrupole=0.5),  # its dipole has no B3
         bhs.QuantumCorrection(0.3 * t * each),
+        bhs.Smoothing(each),
     ]
     sites = bhs.Association(2 * t * each, 0.01, diameters=sigma)
     return (*terms, sites) if takes_sites(ModelSpec.of(model)) else tuple(terms)

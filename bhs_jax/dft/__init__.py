@@ -1,0 +1,1 @@
+"""Classical density functional theory in one dimension, for any model."""
