@@ -2,9 +2,12 @@
 
 import functools
 import itertools
+import json
 import zlib
+from pathlib import Path
 
 import numpy as np
+from bank_shapes import concave, joined, long_rod, polymer, rigid, sheet
 
 from bhs_jax import Body, Molecule, shape
 
@@ -16,6 +19,8 @@ UNITED = """CCCCC CCCCCCC CC(C)CC(C)(C)C C1CCCC1 Cc1ccc(C)cc1 CCOCC CCCO CC(C)CC
 Cc1cc(C)cc(C)c1 C1C2CC3CC1CC(C2)C3 CCC(CC)CC CC(=O)OCC C1CCC2CCCCC2C1 CCN(CC)CC C[Si](C)(C)C
 CC1CCCCC1 c1ccc(cc1)c1ccccc1 CCC(C)=O C1COCCO1 ClC(Cl)=C(Cl)Cl CC(C)(C)OC C1CCCCCCC1 OCC(O)CO
 CCCCCCCCCC CN(C)C=O C1CC2CCC1C2 CC(C)c1ccccc1 CC(C)(C)C(C)(C)C c1ccc2cc3ccccc3cc2c1""".split()  # noqa: SIM905
+# Of 10 to 40 heavy atoms, and no two with one skeleton.
+LARGE = json.loads(Path(__file__).with_name("bank_molecules.json").read_text())
 CHAINS = (3, 5, 7, 10, 6, 4, 14, 20, 28, 9, 8, 12, 16, 40, 18)
 # These would be set aside, but chance gave them the shape, or the branching, of one that is not.
 REPEATS = {("packed", 9), ("ring", 9), ("tree", 14), ("tree", 19)}
@@ -24,12 +29,6 @@ _TETRAHEDRON = [(0, 0, 0), (1, 1, 0), (1, 0, 1), (0, 1, 1)]
 
 def is_set_aside(number):
     return number % 5 == 4
-
-
-def rigid(diameters, positions, bonds=None):
-    """With its numbers rounded, so that the text in the table is the very molecule."""
-    bonds = list(itertools.pairwise(range(len(diameters)))) if bonds is None else bonds
-    return Molecule(np.round(diameters, 4), bonds, np.round(positions, 4) + 0.0)
 
 
 def real(smiles, united_atom):
@@ -86,12 +85,7 @@ def packed(random, number):
         )
     bond = 1.0 if number % 3 == 0 else random.uniform(0.35, 1)
     places = np.array(_TETRAHEDRON) if number == 0 else places
-    nearest = [
-        np.argmin(np.sum((places[:k] - places[k][None]) ** 2, axis=1))
-        for k in range(1, len(places))
-    ]
-    bonds = [(near, k) for k, near in enumerate(nearest, 1)]
-    return rigid(np.ones(len(places)), places * bond / np.sqrt(1 + close), bonds)
+    return joined(np.ones(len(places)), places * bond / np.sqrt(1 + close))
 
 
 def rod(random, number):
@@ -152,19 +146,34 @@ def scaled(item, volume):
     return rigid(diameters, np.asarray(item.positions) * factor, item.bonds)
 
 
-def mixture(random, number):
-    """Two fresh shapes, of which the second is one to three times as large."""
-    parts = []
-    while len(parts) < 2:
-        family = random.choice(["sphere", "sphere", *PURE])
+def _small_shape(random, number, families):
+    """A fresh shape of up to eight spheres."""
+    while True:
+        family = random.choice(families)
         # A shape that a pure fluid has too is set aside in both or in neither.
         own = 5 * random.integers(PURE.get(family, (0, 5))[1] // 5)
         own += 4 if is_set_aside(number) else random.integers(4)
         item = Molecule.sphere() if family == "sphere" else PURE[family][0](random, own)
         if isinstance(item, Body) or item.n_spheres <= 8:
-            parts.append(item)
-    ratio = 3 ** random.random()
-    return [scaled(parts[0], 1.0), scaled(parts[1], ratio**3)]
+            return item
+
+
+def mixture(random, number, count=2):
+    """Fresh shapes, of which each but the first is one to three times as large as that."""
+    first, *others = (_small_shape(random, number, ["sphere"] * 2 + [*PURE]) for _ in range(count))
+    return [scaled(first, 1.0), *(scaled(item, (3 ** random.random()) ** 3) for item in others)]
+
+
+def solution(random, number):
+    """A larger molecule in a solvent of small ones, whose spheres are of about the same size."""
+    maker = (concave, polymer)[number % 3 == 1]
+    solute = maker(random, random.integers(100, 10**4))
+    solvent = _small_shape(random, number, ["sphere", "fused", "unequal", "branched", "compact"])
+    return [scaled(solvent, random.uniform(0.7, 2.5)), solute]
+
+
+def _large(family, united_atom):
+    return lambda _, number: real(LARGE[family][number], united_atom), len(LARGE[family])
 
 
 def _clusters(**options):
@@ -188,7 +197,20 @@ PURE = {  # by family: what makes a molecule from random numbers and its own num
     "tree": (tree, 20),
     "spherocylinder": (spherocylinder, 10),
 }
-FAMILIES = PURE | {"mixture": (mixture, 70)}
+HARDER = {  # where the families above leave a fit worst, or least sure
+    "large-united-atom": _large("large-united-atom", True),
+    "large-all-atom": _large("large-all-atom", False),
+    "fused-rings": _large("fused-rings", True),
+    "sheet": (sheet, 25),
+    "concave": (concave, 55),
+    "large-cluster": (_clusters(bond=(0.3, 0.8), count=(10, 22)), 20),
+    "long-rod": (long_rod, 30),
+    "polymer": (polymer, 25),
+    "dense": (_clusters(bond=(0.15, 0.75), count=(2, 7), unequal=0.5), 35),
+    "ternary": (functools.partial(mixture, count=3), 40),
+    "solution": (solution, 20),
+}
+FAMILIES = PURE | {"mixture": (mixture, 70)} | HARDER
 
 
 def members():
