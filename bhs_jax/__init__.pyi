@@ -71,6 +71,7 @@ from .models.real.pcsaft_dispersion import PCSAFTDispersion as PCSAFTDispersion
 from .models.real.quantum import QuantumCorrection as QuantumCorrection
 from .models.smoothing import Smoothing as Smoothing
 from .models.stacking import stack_models as stack_models
+from .molecules.conformers import Conformers as Conformers
 from .molecules.molecule import Molecule as Molecule
 from .regression.fit import fit as fit
 from .regression.parameters import Parameter as Parameter

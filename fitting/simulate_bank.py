@@ -93,7 +93,7 @@ def simulated(planned):
     rows = _rows(planned)
     again, longer = [], []
     for k, (row, (labels, run)) in enumerate(zip(rows, planned, strict=True)):
-        hopeless = 0.6 if labels["family"] in HARDER else 0.85
+        hopeless = 0.6 if labels["family"] in HARDER.keys() - {"long-rod"} else 0.85
         if row["flags"] in ("drift", "unrelaxed") and row["memory"] < hopeless:
             cycles = run["cycles"] * (3 if row["memory"] < 0.65 else 8)
             again.append(k)

@@ -50,7 +50,7 @@ _DEVICE = option("cpu|gpu", "Where to compute.")
 
 MOLECULE_HELP = (
     "A builder's call, such as 'chain(4)', 'dimer([1, 0.5], bond_length=0.6)' or "
-    "'smiles(\"CCO\", united_atom=True)'; a SMILES string; or an XYZ, MOL or SDF file."
+    "'smiles(\"CCO\", united_atom=True)'; a SMILES string; or an XYZ, MOL, SDF or PDB file."
 )
 
 

@@ -4,6 +4,7 @@ import functools
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -12,11 +13,12 @@ from bhs_jax._compile.eager import interpreted
 from bhs_jax.geometry import tangent, union
 from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.cavities import fillers
+from bhs_jax.molecules.conformers import Conformers
 from bhs_jax.molecules.graph import Bonds, chain_order
 from bhs_jax.molecules.molecule import Molecule, remembered
 
 
-def shape(molecule: Molecule, *, fill_cavities: bool = False) -> Body:
+def shape(molecule: Molecule | Conformers, *, fill_cavities: bool = False) -> Body:
     """The volume and area of a molecule's spheres, and the mean radius of their convex envelope.
 
     All three are analytic, and differentiable in diameters and positions. An enclosed cavity is
@@ -27,8 +29,12 @@ def shape(molecule: Molecule, *, fill_cavities: bool = False) -> Body:
     A molecule without positions has tangent spheres. If it is unbranched it is taken as a
     straight rod. If it is branched it has no definite envelope, and R is that of `largo_alpha`,
     which needs no bond angles; either way m equal spheres have alpha = (m + 1)/2. A ring needs
-    positions.
+    positions. `Conformers` have the means of the three.
     """
+    if isinstance(molecule, Conformers):
+        each = (shape(one, fill_cavities=fill_cavities) for one in molecule.molecules)
+        shares = molecule.weights / jnp.sum(molecule.weights)
+        return jax.tree.map(lambda *values: jnp.sum(shares * jnp.stack(values)), *each)
     check_molecule(molecule)
     if molecule.positions is not None and molecule.n_spheres > 1:
         radius, surface, volume = union.measures(*padded_spheres(molecule, fill_cavities))
@@ -49,7 +55,7 @@ def molecular_volume(molecule: Molecule) -> Array:
 
 
 @remembered
-def outer_shape(molecule: Molecule) -> Body:
+def outer_shape(molecule: Molecule | Conformers) -> Body:
     """The body that other molecules meet."""
     return shape(molecule, fill_cavities=True)
 

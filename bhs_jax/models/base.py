@@ -27,6 +27,7 @@ from bhs_jax._compile.walker import STATES_AT_ONCE
 from bhs_jax.models.held import with_precomputed
 from bhs_jax.models.ideal_gas import IdealGas
 from bhs_jax.models.info import REAL, ModelInfo, checked_info
+from bhs_jax.molecules.conformers import Conformers
 from bhs_jax.molecules.molecule import Molecule
 
 Fractions = Float[Array, "components"]
@@ -354,7 +355,7 @@ def info_of(model: Model) -> ModelInfo:
     if isinstance(model, WithTerms | Front):
         return held[0]
     # A user's model may hold one of another substance, as corresponding states do.
-    names = [molecule._name for molecule in within(model, Molecule)]
+    names = [molecule._name for molecule in within(model, Molecule | Conformers)]  # type: ignore[arg-type]
     units = next((info.units for info in held if info.units), REAL if any(names) else None)
     named = not held and any(names) and all(names) and len(names) == model.n_components
     return ModelInfo(units, tuple(names) if named else None)

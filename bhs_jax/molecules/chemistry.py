@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bhs_jax import units
 from bhs_jax._base import FilePath, checks
 from bhs_jax._base.text import read_text
 from bhs_jax.molecules.atoms import Atoms
@@ -17,6 +18,9 @@ ATTEMPTS = 20  # at one conformer, before another method is tried
 LARGEST = 1000  # atoms, hydrogens included
 CROWDED = ("Si", "P", "S", "As", "Se", "Br", "Sb", "Te", "I")
 FLUORINE_SHORTENS = 0.08  # Å; a bond to such an atom, against the sum of the covalent radii
+_ROTOR = "[!#1]~[!$(*#*);!D5;!D6]-&!@[!$(*#*);!D5;!D6]~[!#1]"
+_UNUSED_DRAWS, _FEWEST_TURNS, _MOST_ITERATIONS = 3, 4, 2000
+_KILOCALORIE = 4.184 * units.kilojoule_per_mole
 
 
 def parse_smiles(text: str) -> Any:
@@ -29,8 +33,40 @@ def parse_smiles(text: str) -> Any:
         return _checked(parsed, f"the SMILES string {text!r}")
 
 
-def embed_smiles(text: str, seed: int) -> Atoms:
-    """The lowest in energy of a few conformers, each relaxed by a force field."""
+def embed_smiles(text: str, seed: int) -> tuple[Atoms, int]:
+    """The lowest in energy of a few conformers, each relaxed; and its number of rotatable bonds."""
+    molecule = _embedded(text, seed)
+    return _atoms(molecule, -1), len(_torsions(molecule))
+
+
+def sample_conformers(
+    text: str, count: int, kelvin: float, seed: int
+) -> tuple[list[Atoms], list[int]]:
+    """Distinct conformers and how often each was drawn, by a Metropolis walk among the minima."""
+    molecule = _embedded(text, seed)
+    if not (torsions := _torsions(molecule)):
+        return [_atoms(molecule, -1)], [count]
+    (chem, base), random = rdkit(), np.random.default_rng(seed)
+    relax, kt = _force_field(molecule, f"the SMILES string {text!r}"), kelvin / _KILOCALORIE
+    drawn: dict[Any, list[Atoms]] = {}
+    with base.BlockLogs():
+        energy = relax(molecule, maxIters=_MOST_ITERATIONS)[0][1]
+        for draw in range(-_UNUSED_DRAWS, count):
+            for _ in range(max(len(torsions), _FEWEST_TURNS)):
+                trial, atoms = chem.Mol(molecule), torsions[random.integers(len(torsions))]
+                chem.SetDihedralDeg(trial.GetConformer(), *atoms, random.uniform(-180, 180))
+                new = relax(trial, maxIters=_MOST_ITERATIONS)[0][1]
+                if new - energy < kt * random.exponential():
+                    molecule, energy = trial, new
+            if draw >= 0:  # mirror images have one energy and one size, and are one shape to us
+                shape = _atoms(molecule, -1)
+                key = round(energy, 2), round(float(shape.positions.var(axis=0).sum()), 2)
+                drawn.setdefault(key, []).append(shape)
+    return [alike[0] for alike in drawn.values()], list(map(len, drawn.values()))
+
+
+def _embedded(text: str, seed: int) -> Any:
+    """RDKit's molecule, with its hydrogens and one conformer."""
     (chem, base), parsed = rdkit(), parse_smiles(text)
     if checks.whole_number("seed", seed) >= 2**31 - 1:
         raise ValueError(f"seed = {seed} is out of range: it must be below {2**31 - 1}")
@@ -38,7 +74,26 @@ def embed_smiles(text: str, seed: int) -> Atoms:
     with base.BlockLogs():
         # The canonical form gives every spelling of a molecule the same conformer.
         molecule = chem.AddHs(chem.MolFromSmiles(chem.MolToSmiles(chem.RemoveHs(parsed))))
-        return _atoms(molecule, _best_conformer(molecule, int(seed), name))
+        return chem.Mol(molecule, confId=_best_conformer(molecule, int(seed), name))
+
+
+def _torsions(molecule: Any) -> list[tuple[int, ...]]:
+    """Four heavy atoms for each single bond outside a ring whose turning changes the shape."""
+    chem, _ = rdkit()
+    ranks = list(chem.CanonicalRankAtoms(molecule, breakTies=False))
+
+    def is_top(atom: int, axis: int) -> bool:
+        """As in CF3: three like arms, which a turn only exchanges."""
+        arms = [
+            ranks[other.GetIdx()]
+            for other in molecule.GetAtomWithIdx(atom).GetNeighbors()
+            if other.GetIdx() != axis
+        ]
+        return len(arms) == 3 and len(set(arms)) == 1
+
+    matches = molecule.GetSubstructMatches(chem.MolFromSmarts(_ROTOR), maxMatches=100 * LARGEST)
+    by_bond = {frozenset(match[1:3]): match for match in matches}
+    return [m for m in by_bond.values() if not (is_top(m[1], m[2]) or is_top(m[2], m[1]))]
 
 
 def read_mol(path: FilePath) -> Atoms:
@@ -120,7 +175,11 @@ def _best_conformer(molecule: Any, seed: int, name: str) -> int:
             options.maxIterations = 0  # RDKit's own, far higher, limit
             found = list(chem.EmbedMultipleConfs(molecule, count, options))
         if found:
-            energies = [energy for _, energy in relax(molecule, maxIters=2000)] if relax else [0]
+            energies = (
+                [energy for _, energy in relax(molecule, maxIters=_MOST_ITERATIONS)]
+                if relax
+                else [0]
+            )
             return found[int(np.argmin(energies))]
     raise ValueError(f"RDKit finds no 3-D structure for {name}; give one in an XYZ or MOL file")
 

@@ -17,11 +17,12 @@ from bhs_jax._numerics.indexing import take
 from bhs_jax.molecules.atoms import Radii
 from bhs_jax.molecules.chemistry import embed_smiles, read_mol
 from bhs_jax.molecules.graph import Bonds, unreached_spheres
+from bhs_jax.molecules.pdb import read_pdb
 from bhs_jax.molecules.xyz import read_xyz
 
 MOST_REPEATS = 10**5  # of the unit of a chain, a star or an alkane
 _MOST_REMEMBERED = 512
-Found = TypeVar("Found")
+Item, Found = TypeVar("Item"), TypeVar("Found")
 
 
 class Molecule(Printed):
@@ -81,7 +82,8 @@ class Molecule(Printed):
         return labels(self).get("name", "")
 
     def _shown(self) -> dict[str, Any]:
-        shown = {"name": self._name or None, "diameters": self.diameters, "bonds": self.bonds}
+        name = self._name + ", in one conformer" * bool(labels(self).get("rotors"))
+        shown = {"name": name or None, "diameters": self.diameters, "bonds": self.bonds}
         return {k: v for k, v in (shown | {"positions": self.positions}).items() if v is not None}
 
     @classmethod
@@ -180,7 +182,8 @@ class Molecule(Printed):
 
         `united_atom` and `radii` are as in `from_xyz`; `seed` fixes the conformer search.
         """
-        return set_labels(cls(*embed_smiles(text, seed).spheres(united_atom, radii)), name=text)
+        atoms, rotors = embed_smiles(text, seed)
+        return set_labels(cls(*atoms.spheres(united_atom, radii)), name=text, rotors=rotors)
 
     @classmethod
     def from_mol(cls, path: FilePath, *, united_atom: bool = False, radii: Radii = None) -> Self:
@@ -189,6 +192,26 @@ class Molecule(Printed):
         `united_atom` and `radii` are as in `from_xyz`.
         """
         return set_labels(cls(*read_mol(path).spheres(united_atom, radii)), name=Path(path).stem)
+
+    @classmethod
+    def from_pdb(cls, path: FilePath, *, united_atom: bool = False, radii: Radii = None) -> Self:
+        """The molecule in a PDB file, without any water around it. The rest is as in `from_xyz`."""
+        atoms, *others = read_pdb(path)
+        if others:
+            raise ValueError(
+                f"{path} holds {1 + len(others)} models; keep one, or take them all as Conformers"
+            )
+        return set_labels(cls(*atoms.spheres(united_atom, radii)), name=Path(path).stem)
+
+
+def one_conformer_notes(items: Iterable[Any]) -> list[str]:
+    """A line for each molecule that is one of the many shapes of its SMILES string."""
+    return [
+        f"{item._name} has {rotors} rotatable bond{'s' * (rotors > 1)}, and is taken in one rigid "
+        "conformer. Conformers.from_smiles, or 'conformers(\"SMILES\")', takes an ensemble."
+        for item in items
+        if (rotors := labels(item).get("rotors"))
+    ]
 
 
 def as_molecules(molecules: Any) -> tuple[Molecule, ...]:
@@ -264,12 +287,12 @@ def _arm_directions(arms: int) -> np.ndarray:
     return np.array([[np.cos(turn), np.sin(turn), 0] for turn in turns] + poles)
 
 
-def remembered(function: Callable[[Molecule], Found]) -> Callable[[Molecule], Found]:
+def remembered(function: Callable[[Item], Found]) -> Callable[[Item], Found]:
     """A costly function of a molecule, which keeps its results for recent concrete ones."""
     known: dict[Any, Found] = {}
 
     @functools.wraps(function)
-    def recall(molecule: Molecule) -> Found:
+    def recall(molecule: Item) -> Found:
         leaves, tree = jax.tree.flatten(molecule)
         if not isinstance(molecule, Molecule) or checks.is_traced(leaves):
             return function(molecule)

@@ -46,7 +46,7 @@ def read_xyz(path: FilePath) -> Atoms:
     labels = [line.split()[columns[0]] for _, line in rows]
     _refuse_types(labels, comment, str(path))
     elements, positions = tuple(atom[0] for atom in found), np.array([atom[1] for atom in found])
-    return Atoms(elements, positions, _bonds(elements, labels, positions, str(path)))
+    return Atoms(elements, positions, bonds_by_distance(elements, labels, positions, str(path)))
 
 
 def _refuse_types(labels: list[str], comment: str, name: str) -> None:
@@ -99,10 +99,10 @@ def _atom(line: str, columns: tuple[int, int], where: str) -> tuple[str, list[fl
             f"{where}: expected an element and three coordinates in ångström, such as "
             f"'C 0.0 1.4 -0.25', not {line[:60]!r}"
         )
-    return _element(label, where), point
+    return element_of(label, where), point
 
 
-def _element(label: str, where: str) -> str:
+def element_of(label: str, where: str) -> str:
     """The element of a symbol in any case, a numbered label such as C12, or an atomic number."""
     if _is_count(label) and 1 <= int(label) <= len(SYMBOLS):
         return SYMBOLS[int(label) - 1]
@@ -114,7 +114,9 @@ def _element(label: str, where: str) -> str:
     return symbol
 
 
-def _bonds(elements: tuple[str, ...], labels: list[str], positions: np.ndarray, name: str) -> Bonds:
+def bonds_by_distance(
+    elements: tuple[str, ...], labels: list[str], positions: np.ndarray, name: str
+) -> Bonds:
     from scipy.spatial import KDTree  # slow to load
 
     largest, tree = max(COVALENT_RADII.values()), KDTree(positions)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bhs_jax.molecules.molecule import one_conformer_notes
 from bhs_jax.simulation.averages import FEWEST_INSERTIONS, component_suffixes
 from bhs_jax.simulation.forecast import Wandering
 from bhs_jax.simulation.record import Bins, Record
@@ -100,6 +101,7 @@ def remarks(bins: Bins, settings: Settings, method: Method) -> list[str]:
         f"molecules from an {settings.start} start: {settings.equilibration} + {settings.cycles} "
         f"cycles, seed {settings.seed}."
     ]
+    lines += one_conformer_notes(settings.molecules)
     if settings.at_pressure:
         time = Wandering(bins, settings).time
         if (short := len(bins.rounds) * settings.replicas < 20 * time).any():

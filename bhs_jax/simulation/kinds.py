@@ -9,6 +9,7 @@ import numpy as np
 from bhs_jax._base import checks
 from bhs_jax.geometry.body import MEASURES, Body, spherocylinder_sizes
 from bhs_jax.geometry.fused import outer_shape
+from bhs_jax.molecules.conformers import Conformers
 from bhs_jax.molecules.graph import Bonds, spanning_tree
 from bhs_jax.molecules.molecule import Molecule
 
@@ -55,6 +56,8 @@ class Kind(NamedTuple):
 
 def as_components(given: Any) -> tuple[Component, ...]:
     found = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if any(isinstance(item, Conformers) for item in found):
+        raise ValueError("to simulate Conformers, mix their `molecules` in the shares of `weights`")
     if not found or not all(isinstance(item, Molecule | Body) for item in found):
         raise ValueError(
             f"molecules must be a Molecule, a Body.spherocylinder or a list of them, not {given!r}"

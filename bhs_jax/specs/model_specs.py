@@ -18,6 +18,7 @@ from bhs_jax.models.base import Front, Model, Term, WithTerms, as_model, info_of
 from bhs_jax.models.correction import Corrected, Correction
 from bhs_jax.models.ideal_gas import IdealGas
 from bhs_jax.models.info import REAL
+from bhs_jax.molecules.conformers import Conformers
 from bhs_jax.molecules.molecule import Molecule
 from bhs_jax.specs import arguments, molecule_specs, registry
 from bhs_jax.specs.calls import Calls
@@ -322,7 +323,7 @@ def _constructor_values(item: Any) -> dict[str, Any]:
 
 
 def _plain(value: Any, key: str = "") -> Any:
-    if isinstance(value, Molecule | Body):
+    if isinstance(value, Molecule | Body | Conformers):
         return molecule_specs.describe(value)
     if isinstance(value, Term | IdealGas):
         kind = {"type": _name_in(registry.TERMS, value)} if isinstance(value, Term) else {}

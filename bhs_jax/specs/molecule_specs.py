@@ -10,15 +10,17 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from bhs_jax._base import messages
 from bhs_jax.geometry.body import MEASURES, Body, spherocylinder_sizes
 from bhs_jax.geometry.compounds import compound_shape
 from bhs_jax.geometry.enlarged import enlarged_shape
 from bhs_jax.geometry.fused import outer_shape
-from bhs_jax.molecules.molecule import Molecule
+from bhs_jax.molecules.conformers import Conformers
+from bhs_jax.molecules.molecule import Molecule, one_conformer_notes
 from bhs_jax.specs import arguments
 from bhs_jax.specs.calls import Calls, Spec
 
-FILE_SUFFIXES = (".xyz", ".extxyz", ".mol", ".sdf")
+FILE_SUFFIXES = (".xyz", ".extxyz", ".mol", ".sdf", ".pdb")
 _NAMED = ("sphere", "dimer", "trimer", "chain", "linear", "star", "alkane")
 _ATOM = r"(?:\[[^\]\s]+\]|Cl|Br|[BCNOPSFIbcnops*])"
 _SMILES = re.compile(rf"{_ATOM}(?:{_ATOM}|[-=#$:/\\().%\d])*")
@@ -35,8 +37,13 @@ def _spheres(diameters: Any, bonds: Any, positions: Any = None, tangent: bool = 
 
 
 def _file(path: str, united_atom: bool = False, radii: Any = None) -> Molecule:
-    read = Molecule.from_mol if Path(path).suffix.lower() in (".mol", ".sdf") else Molecule.from_xyz
+    readers = {".mol": Molecule.from_mol, ".sdf": Molecule.from_mol, ".pdb": Molecule.from_pdb}
+    read = readers.get(Path(path).suffix.lower(), Molecule.from_xyz)
     return read(path, united_atom=united_atom, radii=radii)
+
+
+def _ensemble(molecules: list[Spec], weights: Any = None) -> Conformers:
+    return Conformers(list(map(build_molecule, molecules)), weights)
 
 
 def _enlarged(molecule: Spec, radius_rule: str = "derivative") -> Body:
@@ -49,7 +56,9 @@ MOLECULES: dict[str, Callable[..., Molecule]] = {
     "smiles": Molecule.from_smiles,
     "file": _file,
 }
-_BODIES: dict[str, Callable[..., Body]] = {
+_BODIES: dict[str, Callable[..., Body | Conformers]] = {
+    "conformers": Conformers.from_smiles,
+    "ensemble": _ensemble,
     "rod": Body.rod,
     "spherocylinder": Body.spherocylinder,
     "spheroid": Body.spheroid,
@@ -112,7 +121,7 @@ def read_specs(value: Any, folder: Path | None = None) -> list[Spec]:
 def build_molecule(spec: Spec) -> Molecule:
     if spec["type"] not in MOLECULES:
         raise ValueError(
-            f"{spec['type']} is a body without spheres, and a molecule is needed here: "
+            f"{spec['type']} is not one set of spheres, and a molecule is needed here: "
             f"one of {', '.join(MOLECULES)}"
         )
     return build_component(spec)
@@ -124,8 +133,11 @@ def build_body(spec: Spec) -> Body:
     return built if isinstance(built, Body) else outer_shape(built)
 
 
-def describe(item: Molecule | Body) -> Spec:
+def describe(item: Molecule | Body | Conformers) -> Spec:
     """The shortest spec that builds exactly this molecule or body."""
+    if isinstance(item, Conformers):
+        shapes = list(map(describe, item.molecules))
+        return {"type": "ensemble", "molecules": shapes, "weights": item.weights.tolist()}
     if isinstance(item, Body):
         return {"type": "body", **{name: float(getattr(item, name)) for name in MEASURES}}
     for spec in _short_specs(item):
@@ -164,12 +176,16 @@ def _short_specs(molecule: Molecule) -> Iterator[Spec]:
 def _resolved(spec: Spec, folder: Path | None) -> Spec:
     if spec["type"] == "enlarged":
         spec["molecule"] = read_specs(spec["molecule"], folder)[0]
+    if spec["type"] == "ensemble":
+        spec["molecules"] = read_specs(spec["molecules"], folder)
     if spec["type"] == "file":
         if folder is None:
             raise ValueError(f"a table of data cannot name the file {spec['path']!r} as a molecule")
         spec["path"] = str(folder / str(spec["path"]))
-    if spec["type"] in ("file", "smiles") and not arguments.referenced_columns(spec):
+    if spec["type"] in ("file", "smiles", "conformers") and not arguments.referenced_columns(spec):
         molecule = build_component(spec)
+        for line in one_conformer_notes([molecule]):
+            messages.warn(line)
         spec = FromStructure(describe(molecule))
         spec.name = molecule._name
     return spec

@@ -14,6 +14,7 @@ from bhs_jax.geometry.fused import outer_shape
 from bhs_jax.models.base import Fractions, Model, PerComponent, mean
 from bhs_jax.models.hard.closed_forms import boublik_spt, scaled_particle, tangent_bond
 from bhs_jax.models.hard.sphere_mixture import carnahan_starling
+from bhs_jax.molecules.conformers import Conformers
 from bhs_jax.molecules.molecule import Molecule
 
 
@@ -120,7 +121,7 @@ class HardBodies(Model):
 
 
 def _solid_body(body: Any, index: int) -> Body:
-    body = outer_shape(body) if isinstance(body, Molecule) else body
+    body = outer_shape(body) if isinstance(body, Molecule | Conformers) else body
     if not isinstance(body, Body):
         raise ValueError(f"bodies[{index}] must be a Body or a Molecule, not {body!r}")
 
