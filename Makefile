@@ -32,6 +32,7 @@ bench: .venv/.has-bench
 fluids: .venv/.has-dev
 	set -e; for name in measurements train_molecules make_catalogs; do \
 		$(BIN)/python -m fitting.fluids.$$name; done
+	$(BIN)/python fitting/transport.py bhs_jax/data/bundled/named_transport.jsonl
 
 docs: .venv/.has-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict

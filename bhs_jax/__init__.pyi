@@ -5,6 +5,7 @@ from .data.datasets import list_datasets as list_datasets
 from .data.datasets import load_dataset as load_dataset
 from .data.reading.reader import read_data as read_data
 from .data.reading.reader import read_time_series as read_time_series
+from .data.reading.thermoml import list_thermoml as list_thermoml
 from .data.table import Table as Table
 from .data.writer import write_data as write_data
 from .dft.confined import adsorption_isotherm as adsorption_isotherm
@@ -71,6 +72,7 @@ from .models.real.pcsaft_dispersion import PCSAFTDispersion as PCSAFTDispersion
 from .models.real.quantum import QuantumCorrection as QuantumCorrection
 from .models.smoothing import Smoothing as Smoothing
 from .models.stacking import stack_models as stack_models
+from .models.transport import Transport as Transport
 from .molecules.conformers import Conformers as Conformers
 from .molecules.molecule import Molecule as Molecule
 from .regression.fit import fit as fit

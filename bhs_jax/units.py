@@ -37,3 +37,7 @@ kilogram = 1e3 * gram
 kilogram_per_cubic_meter = kilogram / meter**3
 meter_per_second = (joule / kilogram) ** 0.5
 joule_per_mole_kelvin = joule_per_mole / kelvin
+
+second = meter / meter_per_second
+pascal_second = pascal * second
+watt_per_meter_kelvin = joule / (second * meter * kelvin)

@@ -19,6 +19,8 @@ from bhs_jax.studies.comparison import compare
 
 PAPERS = ("amos1992", "amos1992-mixtures", "largo2003", "yu1994", "yu1994-mixtures", "chains")
 SHOWN = ("hard-fluid", "bhs", "hard-bodies, mtpt1")
+LATER_FAMILIES = ["large-united-atom", "large-all-atom", "fused-rings", "sheet", "concave", "dense"]
+LATER_FAMILIES += ["large-cluster", "long-rod", "polymer", "ternary", "solution"]
 KINDS = {
     "real molecules": ("all-atom", "united-atom"),
     "flexible": ("chain", "tree"),
@@ -48,9 +50,15 @@ def uncertainties(table):
     return 100 * found
 
 
+def first_families():
+    """The 416 fluids that the bundled coefficients come from."""
+    table = bhs.load_dataset("bank")
+    return table.where(~np.isin(table["family"], LATER_FAMILIES))
+
+
 @functools.cache
 def set_aside():
-    table = bhs.load_dataset("bank").where("test == 1")
+    table = first_families().where("test == 1")
     return table, deviations(table)
 
 
@@ -125,8 +133,8 @@ def theories():
 
 
 def worst():
-    """Of the whole bank, the part that was fitted included."""
-    table = bhs.load_dataset("bank")
+    """The part that was fitted included."""
+    table = first_families()
     off = np.empty(table.n_rows)
     for rows, model, x in models(table):
         z = bhs.State(model, eta=table["eta"][rows], x=x).compressibility_factor()

@@ -74,7 +74,7 @@ def codec(encoding: str) -> tuple[str, str]:
     return encoding, "strict"
 
 
-def detect_encoding(content: bytes, name: str) -> str:
+def detect_encoding(content: bytes, name: str, is_text: bool = False) -> str:
     """The encoding that a file, or its beginning, marks or shows. A binary file is refused."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
@@ -85,7 +85,7 @@ def detect_encoding(content: bytes, name: str) -> str:
     if wide := _wide_encoding(sample):
         return wide
     controls = sum(byte < 32 and byte not in b"\t\n\v\f\r\x1a\x1b" for byte in sample)
-    if controls > max(2, len(sample) // 50):
+    if not is_text and controls > max(2, len(sample) // 50):
         raise ValueError(f"{name} is a binary file, not text")
     try:
         if not content.isascii():

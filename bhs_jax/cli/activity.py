@@ -42,7 +42,8 @@ def activity(
     if not (x and conditions.temperature):
         raise ValueError("give the liquid's --x and --temperature")
     spec, typed = model.spec(), vars(conditions)
-    display, liquids = Display.of(spec, units, typed), values.combinations({"x": x}, **typed)
+    display = Display.of(spec, units, typed)
+    liquids = values.combinations({"x": x}, spec.molar_masses, **typed)
     columns = activity_table(spec.build(), liquids, henry, model.drawn(spec, draws))
     if out:
         display.write(columns, out, overwrite)

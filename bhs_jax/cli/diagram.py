@@ -75,7 +75,9 @@ def diagram(
     state = {name: numbers[0] for name, numbers in given.items()}
     found: Any
     if z:
-        found = phase_envelope(spec.build(), values.numbers("--z", z), limits=ends)
+        found = phase_envelope(
+            spec.build(), values.composition("--z", z, spec.molar_masses), limits=ends
+        )
     elif ternary:
         found = ternary_diagram(spec.build(), **state)
     else:

@@ -24,7 +24,7 @@ _MOST_PRINTED = 10_000
 @dataclasses.dataclass
 class _Conditions:
     eta: Texts = option("VALUES", f"Packing fraction: {values.RANGE_HELP}.")
-    density: Texts = option("VALUES", "Molecules a volume, or as '20 mol/L'.")
+    density: Texts = option("VALUES", "Molecules a volume, or as '20 mol/L' or '0.8 g/mL'.")
     pressure: Texts = option("VALUES", "P/kT of hard bodies, or as '1,2 bar'.")
     temperature: Texts = option("VALUES", "kT, which for a real fluid is in K.")
     x: Texts = options.MIXTURES
@@ -73,7 +73,8 @@ def eval(
     """
     from bhs_jax.studies.evaluation import PHASE, evaluate_states, property_names
 
-    spec, typed = model.spec(), values.combinations({"x": conditions.x}, **conditions.texts())
+    spec = model.spec()
+    typed = values.combinations({"x": conditions.x}, spec.molar_masses, **conditions.texts())
     show = functools.partial(Display.of, spec, units, conditions.texts())
     names = property_names(",".join(properties or _DEFAULT_PROPERTIES).split(","), by_term)
     drawn = model.drawn(spec, draws)
@@ -108,6 +109,7 @@ def _file_states(
 ) -> Iterator[tuple[dict[str, Any], float]]:
     """The evaluated pieces of a file, each with the fraction read so far."""
     from bhs_jax.data.streaming import stream_table
+    from bhs_jax.specs.components import by_component
     from bhs_jax.studies.evaluation import TableEvaluator
 
     pieces = stream_table(path, **layout.keywords())
@@ -116,7 +118,11 @@ def _file_states(
         raise ValueError("beside a file, an option takes one value, for a column the file lacks")
 
     def whole(table: Any) -> Any:
-        return table._with({**table, **{k: v[0] for k, v in typed.items()}}) if typed else table
+        table = table._with({**table, **{k: v[0] for k, v in typed.items()}}) if typed else table
+        if spec.molar_masses is None:
+            return table
+        numbered = by_component(table, len(spec.molar_masses), spec.molar_masses, spec.names)
+        return table._with({**table, **numbered})
 
     evaluate = TableEvaluator(spec, whole(first.table), *choices)
     for line in (*first.table.notes, f"The state is fixed by {evaluate.given}."):

@@ -34,7 +34,7 @@ class _Freedom:
         named = ",".join([*(self.free or ["k_ij"]), *(self.fix or ())])
         return 0 if ("k_ij" in named or "k12" in named) and "cross_" not in named else None
 
-    def of(self, spec: "ModelSpec", tables: list["Table"]) -> "SpecFit":
+    def of(self, spec: "ModelSpec", tables: list["Table"], targets: list[str]) -> "SpecFit":
         from bhs_jax.studies.spec_fit import SpecFit
 
         held = values.settings("--fix", [item for item in self.fix or () if "=" in item])
@@ -43,7 +43,7 @@ class _Freedom:
             spec = spec.with_values({spec.path(k): v for k, v in held.items()})
         fixed = [*held, *_words([item for item in self.fix or () if "=" not in item])]
         bounds = {k: _limits(k, text) for k, text in values.pairs("--bounds", self.bounds).items()}
-        return SpecFit(spec, tables, _words(self.free), fixed, bounds)
+        return SpecFit(spec, tables, _words(self.free), fixed, bounds, targets)
 
 
 @dataclasses.dataclass
@@ -123,6 +123,7 @@ def fit(
       bhs fit bhs dimers.csv --molecule 'dimer([1, 0.5])' --free diameters.1
       bhs fit back argon.csv --fluid argon --bootstrap 200 --json
       bhs fit pc-saft vle.csv --fluid ethanol,water --plot txy.png
+      bhs fit pc-saft thermoml.xml --compounds heptane --property viscosity
     """
     from bhs_jax.regression.fit import fit as run
     from bhs_jax.regression.statistics.bootstrap import check_samples
@@ -136,8 +137,10 @@ def fit(
     spec, settings = model.spec(freedom.start_of_k_ij()), search.keywords()
     typed = {k: [v] for k, v in (("temperature", temperature), ("pressure", pressure)) if v}
     shared = values.combinations({}, **typed)
-    tables = [_completed(reading.read(source, spec.molar_masses), shared) for source in data]
-    free, by = freedom.of(spec, tables), _words([cross_validate or ""])
+    read = (reading.read_all(source, spec.molar_masses, spec.names) for source in data)
+    tables = [_completed(table, shared) for own in read for table in own]
+    spec = _of_compounds(spec, model, tables, freedom.start_of_k_ij())
+    free, by = freedom.of(spec, tables, _words(objective.target)), _words([cross_validate or ""])
     # It warns of a pressure without a unit, and refuses one with a unit and no temperature.
     Display.of(free.start, None, typed, all("temperature" in table for table in tables))
     for table in free.tables:
@@ -174,6 +177,28 @@ def fit(
         raise ValueError(f"the fit failed. {result.message.splitlines()[0]}{unwritten}")
     if out:
         note(f"Wrote {', '.join(fit_files.NAMES)} to {out}.")
+
+
+def _of_compounds(
+    spec: "ModelSpec", model: ModelOptions, tables: list["Table"], k_ij: float | None
+) -> "ModelSpec":
+    """A real fluid that has no parameters is of the compounds that its data name."""
+    from bhs_jax.specs.arguments import missing
+    from bhs_jax.specs.components import fluid_name
+    from bhs_jax.specs.model_specs import IDEAL_GAS, INFO
+
+    compounds = max((table._compounds for table in tables), key=len)
+    if not (compounds and spec.entry.thermal and missing(spec.entry.kind, spec.parameters)):
+        return spec
+    names, first = list(map(fluid_name, compounds)), compounds[0]
+    if all(names) and (len(names) > 1 or spec.name == "pc-saft"):
+        note(f"Took --fluid {','.join(map(str, names))} from the data.")
+        return dataclasses.replace(model, fluid=list(map(str, names))).spec(k_ij)
+    if len(names) > 1:
+        unknown = " and ".join(c.name for c, name in zip(compounds, names, strict=True) if not name)
+        raise ValueError(f"no fluid has the name {unknown}; give --fluid, with its SMILES string")
+    gas = {IDEAL_GAS: {"molar_mass": first.molar_mass}} if first.molar_mass else {}
+    return spec.with_arguments(gas | {INFO: {"names": [first.name]}} | spec.parameters)
 
 
 def _completed(table: "Table", shared: dict[str, Any]) -> "Table":

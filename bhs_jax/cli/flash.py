@@ -59,9 +59,12 @@ def flash(
     if plot and len(z or ()) > 1:
         raise ValueError("--plot draws the envelope of one feed: give --z once")
     fluid = spec.build()
-    columns = flash_table(fluid, values.combinations({"z": z}, **typed), model.drawn(spec, draws))
+    feeds = values.combinations({"z": z}, spec.molar_masses, **typed)
+    columns = flash_table(fluid, feeds, model.drawn(spec, draws))
     if plot:
-        envelope: Any = phase_envelope(fluid, values.mixtures(z)[0] if z else None)
+        envelope: Any = phase_envelope(
+            fluid, values.composition("--z", z[0], spec.molar_masses) if z else None
+        )
         shown = display.printed.converted(columns)
         with figure_file(plot, overwrite) as figure:
             axes = figure.subplots()

@@ -50,7 +50,8 @@ def interface(
     from bhs_jax.thermo.state import State
 
     typed = {"temperature": temperature, "pressure": pressure, "eta": eta, "density": density}
-    spec, rows = model.spec(), values.combinations({"x": x}, **typed)
+    spec = model.spec()
+    rows = values.combinations({"x": x}, spec.molar_masses, **typed)
     if not wall and (eta or density):
         raise ValueError("--eta and --density are of the bulk at a --wall, and there is none")
     if not temperature and (spec.thermal or not wall):

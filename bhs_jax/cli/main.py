@@ -18,6 +18,7 @@ from bhs_jax.cli.options import as_command
 
 COMMANDS = (
     "eval",
+    "data",
     "fit",
     "compare",
     "validate",

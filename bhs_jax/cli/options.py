@@ -6,7 +6,7 @@ A command takes a whole group with one parameter, such as `model: ModelOptions`.
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +42,7 @@ JSON = flag("--json", "Print one JSON value, and nothing else.")
 OVERWRITE = flag("--overwrite", "Replace files that exist.")
 PLOT = option("FILE", "Draw to this PNG, PDF or SVG file.")
 OUT = option("FILE", "Write a CSV or Parquet file.")
-MIXTURES = option("X1,X2,...", "Mole fractions. Repeat for several mixtures.")
+MIXTURES = option("X1,X2,...", "Mole fractions, or as '40,60 wt%'. Repeat for several mixtures.")
 GIVEN = option("NAME", "The column that fixes the state: eta, density or pressure.")
 PHASE = option("NAME", "The root at a pressure: stable, liquid or vapor.", "stable")
 SEED = option("N", "Fixes the random numbers.", 0)
@@ -81,12 +81,58 @@ class DataOptions(FileOptions):
     units: str | None = option("NAME", "Units of a time series, such as lj or real.")
     discard: str | None = option("PART", "The start of a time series to drop, such as 20%.")
     run: int | None = option("N", "The run of a LAMMPS log, from 1.")
+    data_set: str | None = option("N,...", "Those of a ThermoML file, as `bhs data` lists them.")
+    compounds: str | None = option("NAME,...", "Or its data sets of just these compounds,")
+    property: str | None = option("NAME,...", "and of these properties, such as density.")
 
-    def read(self, source: str, molar_masses: Any = None) -> "Table":
-        """A file or a bundled data set. What was taken from it is said on standard error.
+    def read(self, source: str) -> "Table":
+        """The one table of a file or a bundled data set."""
+        (table,) = self.read_all(source, only_one=True)
+        return table
 
-        A pure model's `molar_masses` serve a table that is by mass.
+    def read_all(
+        self,
+        source: str,
+        molar_masses: Any = None,
+        names: Sequence[str] = (),
+        only_one: bool = False,
+    ) -> list["Table"]:
+        """What was taken is said on standard error. ThermoML may give several tables.
+
+        A pure model's `molar_masses` serve a table that is by mass, and its `names` choose one.
         """
+        if is_thermoml(source):
+            tables = self._data_sets(source, names, only_one)
+        else:
+            tables = [self._table(source, molar_masses)]
+        for table in tables:
+            for line in table.notes:
+                note(f"{table.source}: {line}")
+        return tables
+
+    def _data_sets(self, source: str, names: Sequence[str], only_one: bool) -> list["Table"]:
+        from bhs_jax._base.text import read_bytes
+        from bhs_jax.data.reading import thermoml, xml_tree
+        from bhs_jax.specs.components import usual_name, with_usual_name
+
+        others = self.keywords().keys() - {"data_set", "compounds", "property", "where", "encoding"}
+        if others:
+            raise ValueError(f"{min(others)} does not apply to {source}, which is ThermoML")
+        sets = thermoml.read_sets(read_bytes(source, xml_tree.SIZE_LIMIT), source, self.encoding)
+        known = functools.cache(with_usual_name)
+        sets = [own._replace(compounds=tuple(map(known, own.compounds))) for own in sets]
+        numbers = values.numbers("--data-set", self.data_set) if self.data_set else []
+        if self.compounds:
+            whole = any(own.has(self.compounds) for own in sets)
+            names = [self.compounds] if whole else values.names(self.compounds)
+        elif numbers or len({own.compounds for own in sets}) == 1:
+            names = ()
+        names = [name if any(own.has(name) for own in sets) else usual_name(name) for name in names]
+        properties = self.property.split(",") if self.property else []
+        tables = thermoml.choose(sets, source, numbers, names, properties, only_one)
+        return [table.where(*self.where or ()) for table in tables]
+
+    def _table(self, source: str, molar_masses: Any) -> "Table":
         from bhs_jax.data.datasets import list_datasets, load_dataset
         from bhs_jax.data.reading.assembly import NeedsMolarMass
         from bhs_jax.data.reading.reader import read_data
@@ -106,9 +152,16 @@ class DataOptions(FileOptions):
                 if molar_masses is None or len(molar_masses) > 1:
                     raise
                 table = read_data(source, **keywords, molar_mass=molar_masses[0])
-        for line in table.notes:
-            note(f"{table.source}: {line}")
         return table
+
+
+def is_thermoml(source: str) -> bool:
+    from bhs_jax.data.reading.xml_tree import HEAD, is_xml
+
+    if not (path := Path(source).expanduser()).is_file():
+        return False
+    with path.open("rb") as file:
+        return is_xml(file.read(HEAD))
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:

@@ -28,6 +28,7 @@ _CONTENTS = {
     "chains": "Z of freely jointed tangent chains of 3 to 32 spheres, to 0.3 %, by `simulate`",
     "bank": "Z of rigid, flexible and mixed fluids of many shapes, by `simulate`",
     "bank-flagged": "The runs for the bank that jammed, ordered, drifted or did not relax",
+    "bank-virials": "B2 of the bank's pure fluids, by sampling pairs of molecules",
 }
 
 

@@ -36,6 +36,7 @@ WHICH_LIQUID = {
     **dict.fromkeys(("ii", "''", "′′", '"', "beta", "l2", "org"), "xb"),
 }
 OF_TERM = ":"  # as in the column s_res:dispersion
+TRANSPORT = ("viscosity", "thermal_conductivity")
 VARIABLES = ("eta", "density", "pressure")  # any one of which fixes a state
 
 
@@ -52,7 +53,7 @@ class Quantity(NamedTuple):
     pattern: str = ""  # of its columns' names, unless those are its own and the numbered ones
     arguments: tuple[str, ...] = ()  # the columns that its method takes
     label: str = ""
-    total: bool = False  # it needs an ideal gas, and a fit takes it only if it is named
+    total: bool = False  # it needs an ideal gas, and a fit may take it only if it is named
 
 
 _SPHERES = ("diameter_i", "diameter_j")
@@ -88,6 +89,10 @@ QUANTITIES = {quantity.name: quantity for quantity in (
     Quantity("cp", STATE, "isobaric_heat_capacity", "entropy", total=True),
     Quantity("speed_of_sound", STATE, "speed_of_sound", "speed", POSITIVE, total=True),
     Quantity("joule_thomson", STATE, "joule_thomson_coefficient", "throttling", total=True),
+    Quantity("viscosity", STATE, "viscosity", "viscosity", POSITIVE,
+        "viscosity visc dynamicviscosity shearviscosity", total=True),
+    Quantity("thermal_conductivity", STATE, "thermal_conductivity", "conductivity", POSITIVE,
+        "thermalconductivity thermcond", total=True),
     Quantity("contact_value", STATE, "contact_value", arguments=_SPHERES,
         spellings="contactvalue gcontact gsigma gij"),
     Quantity("contact_value_derivative", STATE, "contact_value_derivative", arguments=_SPHERES),

@@ -73,6 +73,8 @@ MODEL = Units(
     throttling=Unit("A^3"),
     tension=Unit("K/A^2"),
     adsorption=Unit("1/A^2"),
+    viscosity=Unit("(K*Da)^0.5/A^2"),
+    conductivity=Unit("(K/Da)^0.5/A^2"),
     **{"mass density": Unit("Da/A^3")},
 )
 LAB = Units(
@@ -85,6 +87,8 @@ LAB = Units(
     speed=Unit("m/s", units.meter_per_second),
     throttling=Unit("K/bar", 1 / units.bar),
     tension=Unit("mN/m", units.millinewton_per_meter),
+    viscosity=Unit("mPa s", 1e-3 * units.pascal_second),
+    conductivity=Unit("W/(m K)", units.watt_per_meter_kelvin),
     adsorption=Unit("umol/m^2", 1e-6 * units.mole / units.meter**2),
     **{
         "mass density": Unit("kg/m^3", units.kilogram_per_cubic_meter),

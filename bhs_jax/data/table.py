@@ -5,13 +5,13 @@ import hashlib
 import html
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from bhs_jax.data.quantities import VECTORS
 from bhs_jax.data.selection import select_rows
-from bhs_jax.data.shown_units import numbered
+from bhs_jax.data.shown_units import Unit, numbered
 
 if TYPE_CHECKING:
     import polars
@@ -19,6 +19,14 @@ if TYPE_CHECKING:
 FORMAT_KEY, FORMAT_VERSION = "bhs_jax table format", 1
 UNITS_KEY, IN_HEADERS = "units", "in headers"
 _FIXED_WIDTH_LIMIT = 2**24  # characters; NumPy pads every string of a column to the longest
+
+
+class Compound(NamedTuple):
+    """A substance, as a file describes it."""
+
+    name: str
+    identifiers: tuple[str, ...]  # its InChI, CAS number and names, the surest first
+    molar_mass: float | None
 
 
 class Table(dict[str, np.ndarray]):
@@ -40,6 +48,11 @@ class Table(dict[str, np.ndarray]):
     """
 
     _components: tuple[str, ...] = ()
+    # What the file itself says: the units to show it in, its measured columns, and their phase.
+    _units: Mapping[str, Unit] = MappingProxyType({})
+    _measured: tuple[str, ...] = ()
+    _phase = "stable"
+    _compounds: tuple[Compound, ...] = ()
 
     def __init__(
         self,

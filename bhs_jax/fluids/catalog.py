@@ -1,21 +1,22 @@
 """The named fluids and their measured pairs, as fitting/ has written them.
 
-The two catalogs have a line of JSON for each. They are searched as text, and only the lines that
+The catalogs have a line of JSON for each. They are searched as text, and only the lines that
 are wanted are parsed.
 """
 
 import functools
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from bhs_jax._base import messages
 from bhs_jax.fluids.components import Component
 from bhs_jax.fluids.predictor import BUNDLED
+from bhs_jax.models.transport import N_COEFFICIENTS
 from bhs_jax.molecules import spelling
 
-FLUIDS, PAIRS = "named_fluids.jsonl", "named_pairs.jsonl"
+FLUIDS, PAIRS, TRANSPORT = "named_fluids.jsonl", "named_pairs.jsonl", "named_transport.jsonl"
 _MOST_LISTED = 8
 _CONDENSED = {
     "CH3OH": "methanol",
@@ -57,6 +58,17 @@ class NamedPair(NamedTuple):
     bubble_pressure_aard_percent: float | None
     solubility_factor: float | None
     source: str
+
+
+class NamedTransport(NamedTuple):
+    """Of PC-SAFT. The errors are mean ones in per cent, at states left out of the fit."""
+
+    name: str
+    viscosity: Sequence[float] = (0.0,) * N_COEFFICIENTS
+    thermal_conductivity: Sequence[float] = (0.0,) * N_COEFFICIENTS
+    viscosity_aard_percent: float | None = None
+    thermal_conductivity_aard_percent: float | None = None
+    source: str = ""
 
 
 @functools.cache
@@ -121,6 +133,14 @@ def isomers(text: str) -> list[NamedFluid]:
 def named_pair(first: str, second: str) -> NamedPair | None:
     lines = _lines(PAIRS, f"\n{json.dumps(sorted([first, second]))[:-1]}, ")
     return NamedPair(*lines[0]) if lines else None
+
+
+def named_transport(name: str) -> NamedTransport:
+    return NamedTransport(*next(iter(_lines(TRANSPORT, f"\n[{json.dumps(name)}, ")), [name]))
+
+
+def all_transport() -> dict[str, NamedTransport]:
+    return {line[0]: NamedTransport(*line) for line in _all_lines(TRANSPORT)}
 
 
 def all_fluids() -> list[NamedFluid]:

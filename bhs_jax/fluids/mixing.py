@@ -19,6 +19,7 @@ from bhs_jax.models.ideal_gas import IdealGas
 from bhs_jax.models.info import REAL
 from bhs_jax.models.real.quantum import QuantumCorrection
 from bhs_jax.models.real.unlike_pairs import checked_k_ij
+from bhs_jax.models.transport import PROPERTIES, Transport
 
 PREDICTED = "predicted"
 # How far a fit is trusted beyond its data. The fluid above its critical point is benign.
@@ -110,6 +111,9 @@ def mixture_of(
         model, remark = replaced(pcsaft_of(components, {}), k_ij=matrix), ""
     if any(quantum := [fluid.quantum_temperature for fluid in fluids]):
         model = model.with_terms(QuantumCorrection(quantum))
+    # Also where they are unknown, so that the models of all fluids are alike as pytrees.
+    known = [catalog.named_transport("" if fluid.smiles else fluid.name) for fluid in fluids]
+    model = model.with_transport(Transport(*([getattr(k, n) for k in known] for n in PROPERTIES)))
     return model.with_info(**info_of(fluids, remark)).with_ideal_gas(ideal_gas_of(fluids))
 
 

@@ -27,12 +27,14 @@ from bhs_jax._compile.walker import STATES_AT_ONCE
 from bhs_jax.models.held import with_precomputed
 from bhs_jax.models.ideal_gas import IdealGas
 from bhs_jax.models.info import REAL, ModelInfo, checked_info
+from bhs_jax.models.transport import Transport
 from bhs_jax.molecules.conformers import Conformers
 from bhs_jax.molecules.molecule import Molecule
 
 Fractions = Float[Array, "components"]
 PerComponent = Float[Array, "components"]
 Parts = dict[str, Scalar]
+CARRIED = ("_ideal_gas", "_transport")  # fields of a model that are no part of its equation
 UNACCOUNTED = "unaccounted"  # what is missing from parts that were meant to be complete
 
 
@@ -59,6 +61,7 @@ class Model(Printed):
     states_at_once: ClassVar[int] = STATES_AT_ONCE
     _is_tpt1: ClassVar[bool] = False  # it is Wertheim's theory of its `_chain_lengths`
     _ideal_gas: IdealGas | None = eqx.field(default=None, kw_only=True, repr=False)
+    _transport: Transport | None = eqx.field(default=None, kw_only=True, repr=False)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -128,6 +131,18 @@ class Model(Printed):
         return replaced(self, _ideal_gas=ideal_gas)
 
     @yielding_property
+    def transport(self) -> Transport | None:
+        """The coefficients of viscosity and thermal conductivity that it carries, if any."""
+        return self._transport
+
+    def with_transport(self, transport: Transport) -> Self:
+        """The same model, with these in place of any others. It needs molar masses too."""
+        if not isinstance(transport, Transport):
+            raise ValueError(f"transport must be a Transport, not {transport!r}")
+        check_count("the Transport", len(transport.viscosity), self)
+        return replaced(self, _transport=transport)
+
+    @yielding_property
     def info(self) -> ModelInfo:
         """Its units, its components' names, and the range and source of its parameters."""
         return info_of(self)
@@ -176,7 +191,7 @@ class Model(Printed):
         return None
 
     def _lennard_jones(self) -> tuple[PerComponent, PerComponent] | None:
-        """σ and ε of each component's segments, if it has them, for their energy at a wall."""
+        """σ and ε of each component's segments, if it has them: for walls and dilute gases."""
         return None
 
     def _site_fractions(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts | None:
@@ -237,10 +252,11 @@ class ReducibleModel(SummedModel):
     @abc.abstractmethod
     def _reduced(self) -> Model: ...
 
-    def _take_ideal_gas(self, model: Model) -> Model:
-        """A copy of `model` without it, since the outermost model carries it."""
-        if as_model(model)._ideal_gas:
-            self._ideal_gas = vars(model := replaced(model)).pop("_ideal_gas")
+    def _take_carried(self, model: Model) -> Model:
+        """A copy of `model` without its ideal gas and transport, which the outermost carries."""
+        for name in CARRIED:
+            if getattr(as_model(model), name):
+                setattr(self, name, vars(model := replaced(model)).pop(name))
         return model
 
     def _reference(self) -> Model:
@@ -267,6 +283,9 @@ class ReducibleModel(SummedModel):
     def _chain_lengths(self, temperature: Scalar) -> PerComponent | None:
         return self._reference()._chain_lengths(temperature)
 
+    def _lennard_jones(self) -> tuple[PerComponent, PerComponent] | None:
+        return self._reference()._lennard_jones()
+
     def _site_fractions(self, temperature: Scalar, density: Scalar, x: Fractions) -> Parts | None:
         return self._reduced()._site_fractions(temperature, density, x)
 
@@ -283,7 +302,7 @@ class WithTerms(ReducibleModel):
     terms: tuple[Term, ...]
 
     def __init__(self, reference: Model, terms: Sequence[Term]) -> None:
-        model = self._take_ideal_gas(reference)
+        model = self._take_carried(reference)
         if type(model) is WithTerms:
             set_labels(self, info=info_of(model))
         else:
@@ -332,7 +351,7 @@ class Front(ReducibleModel):
     model: Model
 
     def _extend(self, model: Model, term: Term) -> None:
-        self.model = self._take_ideal_gas(model)
+        self.model = self._take_carried(model)
         term._check(model)
 
     @abc.abstractmethod

@@ -69,13 +69,16 @@ def _alike(models: list[Any]) -> list[Any]:
                 f"where models[0] has a {type(models[0]).__name__}"
             )
     gases = _alike_gases([model._ideal_gas for model in models])
+    transports = [model._transport for model in models]
+    if len(set(map(jax.tree.structure, transports))) > 1:
+        transports = [None] * len(models)
     if isinstance(models[0], ReducibleModel) and not isinstance(models[0], _STACKED_AS_GIVEN):
         models = [model.precomputed() for model in models]
     counts = [len(m.segments) if isinstance(m, PCSAFT) else m.n_components for m in models]
     if len(set(counts)) > 1:
         raise ValueError(f"the models must have as many components each, not {sorted({*counts})}")
     first, count = models[0], counts[0]
-    fields: dict[str, list[Any]] = {"_ideal_gas": gases}
+    fields: dict[str, list[Any]] = {"_ideal_gas": gases, "_transport": transports}
     for name, value in vars(first).items():
         if isinstance(value, Model):
             fields[name] = _alike([getattr(model, name) for model in models])

@@ -1,4 +1,6 @@
-"""Chemical symbols, and radii in ångström. The elements' radii are as tabulated in ASE 3.30."""
+"""Chemical symbols, masses, and radii in ångström. The radii are as tabulated in ASE 3.30."""
+
+import re
 
 SYMBOLS = (
     "H", "He", "Li", "Be", "B", "C", "N", "O", "F", "Ne", "Na", "Mg", "Al", "Si", "P", "S", "Cl",
@@ -41,3 +43,24 @@ COVALENT_RADII = {
     "Tl": 1.45, "Pb": 1.46, "Bi": 1.48, "Po": 1.40, "At": 1.50, "Rn": 1.50, "Fr": 2.60, "Ra": 2.21,
     "Ac": 2.15, "Th": 2.06, "Pa": 2.00, "U": 1.96, "Np": 1.90, "Pu": 1.87, "Am": 1.80, "Cm": 1.69,
 }  # fmt: skip
+
+# IUPAC's standard atomic weights (2007), up to bismuth.
+_WEIGHTS = (
+    1.00794, 4.0026, 6.941, 9.01218, 10.811, 12.0107, 14.0067, 15.9994, 18.9984, 20.1797,
+    22.9898, 24.305, 26.9815, 28.0855, 30.9738, 32.065, 35.453, 39.948, 39.0983, 40.078,
+    44.9559, 47.867, 50.9415, 51.9961, 54.938, 55.845, 58.9332, 58.6934, 63.546, 65.38, 69.723,
+    72.64, 74.9216, 78.96, 79.904, 83.798, 85.4678, 87.62, 88.9059, 91.224, 92.9064, 95.96, 98,
+    101.07, 102.906, 106.42, 107.868, 112.411, 114.818, 118.701, 121.76, 127.6, 126.904,
+    131.293, 132.905, 137.327, 138.905, 140.116, 140.908, 144.24, 145, 150.36, 151.964, 157.25,
+    158.925, 162.5, 164.93, 167.259, 168.934, 173.054, 174.967, 178.49, 180.948, 183.84,
+    186.207, 190.23, 192.217, 195.078, 196.967, 200.59, 204.383, 207.2, 208.98,
+)  # fmt: skip
+ATOMIC_WEIGHTS = dict(zip(SYMBOLS, _WEIGHTS, strict=False), D=2.0141, T=3.01605)
+
+
+def molar_mass(formula: str) -> float | None:
+    """In g/mol, of a plain formula such as C2H6O."""
+    parts = re.findall(r"([A-Z][a-z]?)([1-9]\d{0,5})?", formula)
+    if "".join(map("".join, parts)) != formula or not dict(parts).keys() <= ATOMIC_WEIGHTS.keys():
+        return None
+    return sum(ATOMIC_WEIGHTS[symbol] * int(count or 1) for symbol, count in parts) or None

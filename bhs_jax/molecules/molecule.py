@@ -22,7 +22,8 @@ from bhs_jax.molecules.xyz import read_xyz
 
 MOST_REPEATS = 10**5  # of the unit of a chain, a star or an alkane
 _MOST_REMEMBERED = 512
-Item, Found = TypeVar("Item"), TypeVar("Found")
+Item = TypeVar("Item")
+Found = TypeVar("Found")
 
 
 class Molecule(Printed):

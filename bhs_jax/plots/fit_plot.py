@@ -1,5 +1,6 @@
 """A picture of a fit: data, fitted curves and their bands, over the deviations."""
 
+import functools
 import itertools
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -86,6 +87,7 @@ class FitPlot:
             for label, series in panel:
                 handles[label] = self._draw_series(top, bottom, series, self._labels.index(label))
             observed = np.concatenate([series.observed for _, series in panel])
+            observed = self._units.value(quantity, observed)
             if observed.size and 0 < WIDE * observed.min() < observed.max():
                 top.set_yscale("log")
             top.set_ylabel(axis_label(quantity, self._units))
@@ -124,16 +126,16 @@ class FitPlot:
         axes.margins(y=0.05 * len(slices))
         legend_once(axes, columns=1 + (len(slices) > 1))
 
-    def _unit(self, name: str) -> float:
-        return 1 / self._units.value(name, 1.0)
-
     def _draw_series(self, top: Any, bottom: Any, series: Series, number: int) -> Any:
         color = COLORS[number % len(COLORS)]
         marker = MARKERS[(number + number // len(COLORS)) % len(MARKERS)]
         style = {"color": color, "fmt": marker, "markersize": 4, "mfc": "none", "elinewidth": 0.7}
-        x, unit, band = series.x / self._unit(series.axis), self._unit(series.quantity), series.band
+        shown = functools.partial(self._units.value, series.quantity)
+        x, band = self._units.value(series.axis, series.x), series.band
         predicted, errors, bars = series.predicted, series.errors, np.isfinite(series.errors).any()
-        handle = top.errorbar(x, series.observed / unit, errors / unit if bars else None, **style)
+        handle = top.errorbar(
+            x, shown(series.observed), shown(errors) - shown(0) if bars else None, **style
+        )
         relative = _percent(errors, np.abs(predicted)) if bars else None
         bottom.errorbar(
             x, _percent(predicted - series.observed, series.observed), relative, **style
@@ -141,12 +143,12 @@ class FitPlot:
         shade = {"color": color, "alpha": 0.18, "linewidth": 0}
         half = _percent(band.upper - band.value, np.abs(band.value))
         if series.curve_x is None:
-            top.plot(x, predicted / unit, "_", color="black", markersize=9)
+            top.plot(x, shown(predicted), "_", color="black", markersize=9)
             bottom.vlines(x, -half, half, **shade | {"linewidth": 6})
         else:
-            x = series.curve_x / self._unit(series.axis)
-            top.plot(x, band.value / unit, color=color, linewidth=1)
-            top.fill_between(x, band.lower / unit, band.upper / unit, **shade)
+            x = self._units.value(series.axis, series.curve_x)
+            top.plot(x, shown(band.value), color=color, linewidth=1)
+            top.fill_between(x, shown(band.lower), shown(band.upper), **shade)
             bottom.fill_between(x, -half, half, **shade | {"alpha": 0.12})
         return handle
 

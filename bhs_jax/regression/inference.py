@@ -16,6 +16,7 @@ from bhs_jax.data.quantities import (
     QUANTITIES,
     SATURATED,
     STATE,
+    TRANSPORT,
     VARIABLES,
     meaning,
     number,
@@ -44,6 +45,7 @@ def observables(
     found = []
     for (family, root), names in families.items():
         fixed = _state_variable(table, names, variable) if family is STATE else "temperature"
+        root = table._phase if root == "stable" and family is STATE else root
         root, guide = root if fixed == "pressure" else "stable", ""
         if family is LIQUIDS:
             fixed, guide = "pressure", SIDE
@@ -59,6 +61,11 @@ def observables(
     unused = {k: v for k, v in unused.items() if all(getattr(o, k) != v for o in found)}
     messages.ignored(f"the quantities of {table.source} do not depend on it", **unused)
     return found
+
+
+def inferred(table: Table) -> list[str]:
+    """The quantities that a fit takes if none is named."""
+    return _infer(table, None)[0]
 
 
 def measured_columns(table: Table) -> list[str]:
@@ -100,6 +107,8 @@ def _independent(table: Table, fractions: str) -> list[str]:
 
 def _infer(table: Table, given: str | None) -> tuple[list[str], str | None]:
     """A pressure beside a surface tension is the laboratory's, and no vapor pressure."""
+    if measured := [name for name in table._measured if name in table and name != given]:
+        return measured, given
     if "surface_tension" not in table:
         return _infer_bulk(table, given)
     curves = [name for name in (*SATURATED, "bubble_pressure") if name in table]
@@ -137,7 +146,7 @@ def _infer_bulk(table: Table, given: str | None) -> tuple[list[str], str | None]
     if rest := [
         name
         for name in measured_columns(table)
-        if not meaning(name).total
+        if (name in TRANSPORT or not meaning(name).total)
         and meaning(name).name != "y"
         # Beside a measured vapor, activity coefficients are derived from it.
         and not (vapor and meaning(name).family is ACTIVITY)

@@ -14,6 +14,7 @@ from jax.tree_util import GetAttrKey, SequenceKey
 
 from bhs_jax._base import Numbers, checks, messages
 from bhs_jax._base.modules import all_modules, labels, set_labels
+from bhs_jax.models.base import CARRIED
 from bhs_jax.specs.paths import ParameterPath, nested
 
 _NEAREST_ZERO = 1e-12  # of its start; a positive parameter that falls this far is at its bound
@@ -70,7 +71,7 @@ class Layout:
         for keys, leaf in found:
             path = ParameterPath.of_keys(keys)
             name = str(path) or "params"
-            if "_ideal_gas" in path or "_site_counts" in path:  # a model only carries these
+            if {*CARRIED, "_site_counts"} & {*path}:  # a model only carries these
                 self._leaves.append(leaf)
                 continue
             if not _is_one_array(leaf) or _is_a_count(params, keys, leaf):

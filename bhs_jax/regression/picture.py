@@ -7,7 +7,7 @@ import numpy as np
 
 from bhs_jax.data.columns import groups
 from bhs_jax.data.quantities import BUBBLE
-from bhs_jax.data.shown_units import LAB, REDUCED, numbered
+from bhs_jax.data.shown_units import LAB, REDUCED, Units, numbered
 from bhs_jax.data.table import Table
 from bhs_jax.plots.fit_plot import FitPlot, Slice
 from bhs_jax.regression import inference
@@ -40,13 +40,14 @@ def fit_plot(problem: Problem, found: Solution, uncertainty: Uncertainty, title:
             for given, value, rows in _cuts(table, own[0].columns):
                 model = build_model(request.build, params, Row(table, int(rows[0])))
                 slices.append(_slice(table._take(rows), given, value, prepare(model)))
+    own_units = {kind: unit for r in requests[::-1] for kind, unit in r.table._units.items()}
     if names := component_names(problem):
         title += f" ({numbered(names)})"
     return FitPlot(
         all_series(problem, found, uncertainty),
         slices[:_MOST_SLICES],
         title,
-        LAB if real else REDUCED,
+        Units(LAB | own_units) if real else REDUCED,
     )
 
 

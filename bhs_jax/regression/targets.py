@@ -192,7 +192,7 @@ def measurements(
             raise ValueError(
                 f"build must be a function (params, row) -> Model, not {type(own).__name__}"
             )
-        if named_fractions(table):
+        if named_fractions(table) or table._compounds:
             model = as_model(own(params, Row(table, 0)))
             masses = getattr(model._ideal_gas, "molar_mass", None)
             table = by_component(table, model.n_components, masses, info_of(model).names or ())

@@ -27,9 +27,12 @@ def list_fluids() -> Table:
     deviates from them by `vapor_pressure_aard_percent` and `liquid_density_aard_percent` on
     average, and by the `..._max_percent` columns at most. The `ideal_gas_...` columns say the same
     of the heat capacity. An error is NaN where nothing was measured, and the property is a
-    prediction. Then come `formula`, `cas`, `source`, `smiles` and `inchi`.
+    prediction. Then come `formula`, `cas`, `source`, `smiles` and `inchi`. Last,
+    `viscosity_aard_percent` and `thermal_conductivity_aard_percent` are the deviations from
+    `transport_source`, or NaN for a fluid that has no such coefficients.
     """
     rows, references = [], catalog.reference_fluids()
+    transport, unknown = catalog.all_transport(), catalog.NamedTransport("")
     order = {name: place for place, name in enumerate(references)}
     for own in sorted(catalog.all_fluids(), key=lambda own: order.get(own.name, len(order))):
         fits: dict[str, Any] = {"pc-saft": {"range": own.temperature_range, "errors": own.errors}}
@@ -40,10 +43,16 @@ def list_fluids() -> Table:
         for model in (model for model in _MODELS if model in fits):
             numbers = np.array([*fits[model]["range"], *fits[model]["errors"], *gas], float)
             texts = own.formula, own.cas, own.source, own.smiles, own.inchi
-            rows.append([own.name, model, *numbers.tolist(), *texts])
+            *errors, source = (transport.get(own.name, unknown) if model == "pc-saft" else unknown)[
+                3:
+            ]
+            rows.append(
+                [own.name, model, *numbers.tolist(), *texts, *np.array(errors, float), source]
+            )
     gas = [f"ideal_gas_{name}" for name in (*_RANGE, "max_percent")]
     headers = ["fluid", "model", *_RANGE, *_ERRORS, *gas]
-    return _table([*headers, "formula", "cas", "source", "smiles", "inchi"], rows, "fluids")
+    headers += ["formula", "cas", "source", "smiles", "inchi", *unknown._fields[3:-1]]
+    return _table([*headers, "transport_source"], rows, "fluids")
 
 
 def list_pairs() -> Table:

@@ -11,8 +11,9 @@ from bhs_jax._base import FilePath
 from bhs_jax._base.output import write_text
 from bhs_jax._base.text import check_version, read_text
 from bhs_jax.models.base import Model
+from bhs_jax.models.hard.hard_fluid_training import FIRST
 from bhs_jax.specs import arguments
-from bhs_jax.specs.model_specs import TABLES, TERMS, ModelSpec
+from bhs_jax.specs.model_specs import TABLES, TERMS, ModelSpec, model_name
 
 FORMAT_VERSION = 1
 _BESIDE = (TERMS, *TABLES)
@@ -67,6 +68,8 @@ def read_spec(path: FilePath) -> ModelSpec:
         if not isinstance(parameters, dict):
             raise ValueError("parameters must be a table: write [parameters] on a line above them")
         parameters |= {key: document[key] for key in _BESIDE if key in document}
+        if model_name(document["model"]) == "hard-fluid":
+            parameters.setdefault("training", FIRST)
         folder = Path(path).parent
         return ModelSpec.checked(document["model"], parameters, document.get("fit"), folder)
     except ValueError as error:

@@ -16,8 +16,11 @@ from bhs_jax.geometry.body import Body
 from bhs_jax.models.association import KINDS, Associating, Association
 from bhs_jax.models.base import Front, Model, Term, WithTerms, as_model, info_of
 from bhs_jax.models.correction import Corrected, Correction
+from bhs_jax.models.hard.hard_fluid import HardFluid
+from bhs_jax.models.hard.hard_fluid_training import self_contained
 from bhs_jax.models.ideal_gas import IdealGas
 from bhs_jax.models.info import REAL
+from bhs_jax.models.transport import Transport
 from bhs_jax.molecules.conformers import Conformers
 from bhs_jax.molecules.molecule import Molecule
 from bhs_jax.specs import arguments, molecule_specs, registry
@@ -27,12 +30,13 @@ from bhs_jax.specs.registry import MODELS, Entry, Serves
 from bhs_jax.thermo.unit_choice import UnitChoice, choose_units
 
 CORRECTION, ASSOCIATION, IDEAL_GAS, INFO = "correction", "association", "ideal_gas", "info"
-TERMS = "terms"
+TERMS, TRANSPORT = "terms", "transport"
 # The tables beside a model's parameters, each with what takes its keys as arguments.
 TABLES: dict[str, Any] = {
     CORRECTION: Correction,
     ASSOCIATION: Association,
     IDEAL_GAS: IdealGas,
+    TRANSPORT: Transport,
     INFO: Model.with_info,
 }
 _FRONTS: dict[type, str] = {Corrected: CORRECTION, Associating: ASSOCIATION}
@@ -84,6 +88,8 @@ class ModelSpec:
             given[CORRECTION] = {"coefficients": zeros, **correction}
         tables, terms = {key: given.pop(key, None) for key in TABLES}, given.pop(TERMS, None)
         values = arguments.completed(MODELS[name].kind, given, f"model {name}")
+        if name == "hard-fluid":
+            values["training"] = self_contained(values.get("training"))
         for key, table in tables.items():
             if table is not None:
                 values[key] = arguments.completed(TABLES[key], table, key)
@@ -103,7 +109,7 @@ class ModelSpec:
     def of(cls, model: Model) -> "ModelSpec":
         """The spec from which `build` makes this very model."""
         tables: dict[str, Any] = {IDEAL_GAS: as_model(model)._ideal_gas, TERMS: []}
-        tables[INFO] = info_of(model)._declared()
+        tables |= {TRANSPORT: model._transport, INFO: info_of(model)._declared()}
         while (kind := type(model)) in (WithTerms, *_FRONTS):
             whole: Any = model._reduced() if isinstance(model, Front) else model
             if kind in _FRONTS and _FRONTS[kind] not in tables:
@@ -112,6 +118,8 @@ class ModelSpec:
                 tables[TERMS] = [*whole.terms, *tables[TERMS]]
             model = whole.reference
         tables = {key: _plain(table, key) for key, table in tables.items() if table}
+        if isinstance(model, HardFluid):
+            tables["training"] = model._stored
         return cls(_name_in(MODELS, model), _constructor_values(model) | tables)
 
     @property
@@ -185,7 +193,7 @@ class ModelSpec:
 
     def warn_of_ignored_columns(self, table: Table, told: Collection[str] = ()) -> None:
         """Of those that would describe the model, but differ from the value that it has instead."""
-        values = {path.word: value for path, value in self.adjustable().items()}
+        values = {p.word: value for p, value in self.adjustable().items() if p[0] != TRANSPORT}
         if not self.columns:
             lengths = np.ravel(values.get("segments", np.nan))
             values |= dict(zip(columns_of("m", table), itertools.cycle(lengths), strict=False))
@@ -244,8 +252,9 @@ class ModelSpec:
         """The model, with references to columns filled in from `row`."""
         values = self._filled(row)
         info, terms = values.pop(INFO, None), values.pop(TERMS, None)
-        correction, sites, gas = (
-            _part(key, values.pop(key, None)) for key in (CORRECTION, ASSOCIATION, IDEAL_GAS)
+        correction, sites, gas, transport = (
+            _part(key, values.pop(key, None))
+            for key in (CORRECTION, ASSOCIATION, IDEAL_GAS, TRANSPORT)
         )
         if sites and sites.diameters is None and self.name == "pc-saft":
             values[ASSOCIATION], sites = sites, None
@@ -259,6 +268,7 @@ class ModelSpec:
         model = model if correction is None else Corrected(model, **vars(correction))
         model = model.with_terms(*map(_TERMS.build, terms)) if terms else model
         model = model.with_info(**info) if info else model
+        model = model if transport is None else model.with_transport(transport)
         return model if gas is None else model.with_ideal_gas(gas)
 
     def components(self, row: Mapping[str, Any]) -> list[Molecule | Body]:
@@ -325,7 +335,7 @@ def _constructor_values(item: Any) -> dict[str, Any]:
 def _plain(value: Any, key: str = "") -> Any:
     if isinstance(value, Molecule | Body | Conformers):
         return molecule_specs.describe(value)
-    if isinstance(value, Term | IdealGas):
+    if isinstance(value, Term | IdealGas | Transport):
         kind = {"type": _name_in(registry.TERMS, value)} if isinstance(value, Term) else {}
         return ({} if key in TABLES else kind) | _constructor_values(value)
     if isinstance(value, dict):

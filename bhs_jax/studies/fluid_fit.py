@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bhs_jax._base.progress import Progress
 from bhs_jax.data.columns import as_table
 from bhs_jax.models.base import Model
@@ -43,7 +45,11 @@ def fit_fluid(
     items = data if isinstance(data, list | tuple) else [data]
     targets = [item if isinstance(item, Target) else Target(item) for item in items]
     tables = [as_table(target.data) for target in targets]
-    freedom = SpecFit(spec, tables, [free] if isinstance(free, str) else free)
+    named = [
+        str(name) for target in targets if target.quantity for name in np.ravel(target.quantity)
+    ]
+    named += ["other"] * (bool(named) and not all(target.quantity for target in targets))
+    freedom = SpecFit(spec, tables, [free] if isinstance(free, str) else free, targets=named)
     targets = [
         replace(target, data=table, build=functools.partial(freedom.build, index))
         for index, (target, table) in enumerate(zip(targets, freedom.tables, strict=True))

@@ -10,22 +10,33 @@ import numpy as np
 
 from bhs_jax._base import messages
 from bhs_jax.data.columns import varies
-from bhs_jax.data.quantities import MOLECULE, meaning
+from bhs_jax.data.quantities import MOLECULE, TRANSPORT, meaning
 from bhs_jax.data.shown_units import MODEL
 from bhs_jax.data.table import Table
 from bhs_jax.fluids.mixing import trusted_range
 from bhs_jax.models.base import Model
 from bhs_jax.models.info import REAL
+from bhs_jax.models.transport import N_PUBLISHED
+from bhs_jax.regression.inference import inferred
 from bhs_jax.regression.parameters import Parameter
-from bhs_jax.specs import arguments
+from bhs_jax.specs import arguments, model_specs
 from bhs_jax.specs.components import by_component
 from bhs_jax.specs.model_specs import ASSOCIATION, IDEAL_GAS, INFO, ModelSpec
 from bhs_jax.specs.paths import ParameterPath, nested
 from bhs_jax.specs.registry import LEAST, POSITIVE
-from bhs_jax.studies.starting_values import is_of_a_mixture, with_starting_values
+from bhs_jax.studies.starting_values import (
+    is_of_a_mixture,
+    with_starting_values,
+    with_typical_transport,
+)
 
+_CARRIED = (IDEAL_GAS, model_specs.TRANSPORT)
 _BINARY = ("k_ij", "k12")
 _SIZES = ("diameter", "diameters")
+_UNSEEN = {
+    ("vapor_pressure",): {"sigma", "close_packed_volume", "characteristic_density"},
+    ("density", "liquid_density"): {"segments", "alpha", "acentric_energy"},
+}
 _POOR_PERCENT = 3.0
 _STEPS_WITH_BONDS = 5000
 
@@ -37,6 +48,7 @@ class SpecFit:
         free: paths or their ends; by default those of the spec's [fit] table, or the usual ones.
         fixed: paths to take out of these.
         bounds: path -> (lower, upper), beside those of the [fit] table.
+        targets: the quantities to fit, if they are not left to inference.
 
     Attributes:
         tables: those to fit, with columns such as x_water numbered.
@@ -49,6 +61,7 @@ class SpecFit:
         free: Sequence[str] = (),
         fixed: Sequence[str] = (),
         bounds: Mapping[str, Any] | None = None,
+        targets: Sequence[str] = (),
     ) -> None:
         if spec.thermal and any(table._physical for table in tables):
             spec = spec.with_arguments({INFO: {"units": REAL} | spec.parameters.get(INFO, {})})
@@ -61,7 +74,9 @@ class SpecFit:
                 .n_components
             )
             tables = [by_component(table, count, spec.molar_masses, spec.names) for table in tables]
+        self._measured = {*targets} or _measured(tables)
         spec = with_starting_values(_with_one_binary_parameter(spec), tables)
+        spec = with_typical_transport(spec, self._measured & {*TRANSPORT})
         self.start, self.tables, self.is_real = spec, tables, spec.units.is_real
         self.specs = [spec.for_columns(table) for table in tables]
         self._spec = max(self.specs, key=lambda own: len(own.adjustable()))
@@ -83,7 +98,7 @@ class SpecFit:
                 messages.warn(f"the bounds of {name} are ignored: it is not free")
         self.params = nested({path: self._parameter(path) for path in self.free})
         self.held = [
-            str(path) for path in self._starts if path not in self.free and path[0] != IDEAL_GAS
+            str(path) for path in self._starts if path not in self.free and path[0] not in _CARRIED
         ]
         for own, table in zip(self.specs, tables, strict=True):
             _check_columns(own, table)
@@ -129,10 +144,10 @@ class SpecFit:
         if not (info and self.start.thermal):
             return info
         source = f"fitted to {', '.join(Path(table.source).name for table in self.tables)}"
-        if all(path.word in _BINARY for path in self.free):
-            return info | {
-                "source": "; ".join(filter(None, [info.get("source"), f"binary {source}"]))
-            }
+        kinds = {"binary" if path.word in _BINARY else path[0] for path in self.free}
+        if kinds <= {"binary", model_specs.TRANSPORT}:
+            added = f"{' and '.join(sorted(kinds))} {source}"
+            return info | {"source": "; ".join(filter(None, [info.get("source"), added]))}
         coldest = min(float(table.numbers("temperature").min()) for table in self.tables)
         known = self.is_real and not any(map(is_of_a_mixture, self.tables))
         info = {key: value for key, value in info.items() if key != "temperature_range"}
@@ -163,6 +178,15 @@ class SpecFit:
         return Parameter(start, lower=lower, upper=upper, positive=positive, fixed=held)
 
     def _usual(self) -> list[str]:
+        scaled = [
+            f"{model_specs.TRANSPORT}.{name}.{row}.{column}"
+            for name in sorted(self._measured & {*TRANSPORT})
+            for row in range(np.size(self._spec.molar_masses))  # type: ignore[arg-type]
+            for column in range(N_PUBLISHED)
+        ]
+        return scaled if scaled and self._measured <= {*TRANSPORT} else self._of_equation() + scaled
+
+    def _of_equation(self) -> list[str]:
         added = {path: term for path, term in self._spec.terms.items() if path[0] != ASSOCIATION}
         if added:
             return [
@@ -176,6 +200,11 @@ class SpecFit:
         # Z against eta is blind to the scale of length.
         blind = all("eta" in table and "pressure" not in table for table in self.tables)
         words = usual if usual or blind else _SIZES
+        published = {name for table in self.tables for name in table._measured or ["other"]}
+        # Such a file often has just one curve, which cannot tell all the parameters apart.
+        for kinds, unseen in _UNSEEN.items():
+            if published <= {*kinds}:
+                return [str(p) for p in self._starts if len(p) == 1 and p[0] in {*words} - unseen]
         found = [str(path) for path in self._starts if path[-1] in words and path[0] != ASSOCIATION]
         volumes = np.ravel(self._spec.parameters.get(ASSOCIATION, {}).get("volume", []))
         return found + [f"{ASSOCIATION}.{key}" for key in ("energy", "volume")] * bool(
@@ -188,7 +217,11 @@ class SpecFit:
         held = [name for name in self.held if name not in (entry.binary, "softness")]
         freeing = f"free {' or '.join(held)} too, with --free" if held else ""
         ways = "; or ".join(filter(None, (freeing, entry.hint)))
-        if aard_percent < _POOR_PERCENT or not (entry.family and is_pure and ways):
+        if (
+            aard_percent < _POOR_PERCENT
+            or self._measured & {*TRANSPORT}
+            or not (entry.family and is_pure and ways)
+        ):
             return []
         return [f"The fit is {aard_percent:.2g} % off. To mend that, {ways}."]
 
@@ -200,6 +233,15 @@ class SpecFit:
             f"say what to fit in model {self._spec.name}: free {listed}a correction to Z with "
             "--correction 1,2,3"
         )
+
+
+def _measured(tables: Sequence[Table]) -> set[str]:
+    """As far as transport is concerned; other tables count as "other"."""
+    return {
+        name
+        for table in tables
+        for name in (inferred(table) if table.keys() & TRANSPORT else ["other"])
+    }
 
 
 def _with_one_binary_parameter(spec: ModelSpec) -> ModelSpec:

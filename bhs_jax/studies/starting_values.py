@@ -5,7 +5,7 @@ stretched in temperature and in volume, stand for every fluid.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,11 +14,12 @@ import numpy as np
 from bhs_jax import units
 from bhs_jax.data.quantities import FRACTIONS
 from bhs_jax.data.table import Table
+from bhs_jax.models.transport import N_PUBLISHED
 from bhs_jax.regression.inference import is_saturated_liquid
 from bhs_jax.regression.observables import two_liquids
 from bhs_jax.regression.targets import side_and_feed
 from bhs_jax.specs import arguments
-from bhs_jax.specs.model_specs import ASSOCIATION, ModelSpec
+from bhs_jax.specs.model_specs import ASSOCIATION, TRANSPORT, ModelSpec
 from bhs_jax.thermo.equilibria.saturation import saturation
 
 _ELONGATIONS = np.linspace(0, 1, 17)
@@ -26,6 +27,7 @@ _BONDS = (4.0, 7.0, 10.0, 14.0)  # their energies over the dispersive one
 _WEAKENINGS = np.linspace(0, 0.4, 41)
 _BONDING_VOLUME = 0.03
 _TEMPERATURES = np.geomspace(0.3, 8, 240)
+_TYPICAL = {"viscosity": [-1.2, -2.5, -0.4, -0.05], "thermal_conductivity": [0.1, -0.1, 1.5, 0.05]}
 _CLEAR_OF_CRITICAL = 0.97  # so that no point is lost in the fit's first steps
 
 
@@ -75,6 +77,20 @@ def with_starting_values(spec: ModelSpec, tables: Sequence[Table]) -> ModelSpec:
     if sites:
         given[ASSOCIATION] = found[ASSOCIATION] | sites
     return ModelSpec(spec.name, found | given, spec.fit)
+
+
+def with_typical_transport(spec: ModelSpec, names: Collection[str]) -> ModelSpec:
+    """Hexane's coefficients, roughly, for each component that has none."""
+    if not names:
+        return spec
+    if spec.molar_masses is None:
+        raise ValueError(f"{min(names)} needs the molar mass: give --set ideal_gas.molar_mass=...")
+    table = dict(spec.parameters.get(TRANSPORT, {}))
+    for name in names:
+        rows = np.atleast_2d(table.get(name, np.zeros((len(spec.molar_masses), 1))))
+        typical = np.pad(_TYPICAL[name], (0, max(rows.shape[1] - N_PUBLISHED, 0)))
+        table[name] = np.where(rows.any(axis=1, keepdims=True), rows, typical).tolist()
+    return replace(spec, parameters=spec.parameters | {TRANSPORT: table})
 
 
 def _with_two_liquids(spec: ModelSpec, tables: list[Table]) -> ModelSpec:

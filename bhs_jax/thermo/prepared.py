@@ -104,6 +104,9 @@ def _split(original: Model, **known: Any) -> PreparedModel:
         raise
     if original._ideal_gas:
         model = replaced(model, _ideal_gas=original._ideal_gas)
+    if model._transport:
+        model = replaced(model)
+        del vars(model)["_transport"]
     structure, numbers = take_apart(model)
     count = _count_components(structure, shapes_of(numbers))
     return PreparedModel(

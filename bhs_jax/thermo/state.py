@@ -11,7 +11,7 @@ from bhs_jax._base import Numbers, checks, messages
 from bhs_jax._compile.batching import Kernel, map_states
 from bhs_jax._compile.devices import array_module
 from bhs_jax.models.base import UNACCOUNTED, Model, info_of
-from bhs_jax.thermo import activity, conditions, parts, properties, totals
+from bhs_jax.thermo import activity, conditions, parts, properties, totals, transport
 from bhs_jax.thermo.density import PHASES
 from bhs_jax.thermo.equilibria import stability
 from bhs_jax.thermo.inputs import Inputs, checked_inputs
@@ -217,6 +217,14 @@ class State:
         """∂T/∂P at constant H, in Å³. Times `units.bar` it is in K/bar."""
         return self._total(totals.joule_thomson_coefficient, "heat_capacity")
 
+    def viscosity(self) -> PerState:
+        """By the model's `Transport`; divide by `units.pascal_second`."""
+        return self._scaled(transport.viscosity)
+
+    def thermal_conductivity(self) -> PerState:
+        """By the model's `Transport`; divide by `units.watt_per_meter_kelvin`."""
+        return self._scaled(transport.thermal_conductivity, "the gas is far too cold, or ")
+
     def site_fractions(self) -> dict[str, Float[Array, "*batch groups"]]:
         """The free share of each group's "donors", "acceptors" and "ambivalent" sites."""
         return dict(self._evaluate(properties.site_fractions))
@@ -265,6 +273,13 @@ class State:
             self._inputs.warn_outside(self._prepared().gas_limits)
         return self._evaluate(kernel, fails=fails)
 
+    def _scaled(self, kernel: Kernel, fails: str = "") -> PerState:
+        if self._stacked():
+            return jax.vmap(lambda one: one._scaled(kernel))(self)
+        ready = transport.with_coefficients(self._prepared(), self._model)
+        transport.require(self._model, ready.n_components, kernel.__name__)
+        return self._evaluate(kernel, fails=fails, ready=ready)
+
     def _diameters(self, first: Numbers, second: Numbers) -> list[Array]:
         named = {"diameter_i": first, "diameter_j": second}
         sizes = {name: checks.at_least(name, value, 0) for name, value in named.items()}
@@ -281,11 +296,13 @@ class State:
     def _prepared(self) -> PreparedModel:
         return self._ready or prepare(self._model)
 
-    def _evaluate(self, kernel: Kernel, *more: Any, fails: str = "") -> Any:
+    def _evaluate(
+        self, kernel: Kernel, *more: Any, fails: str = "", ready: PreparedModel | None = None
+    ) -> Any:
         """`fails` is why the property can be NaN even where the model is defined."""
         if self._stacked():
             return jax.vmap(lambda one: one._evaluate(kernel, *more))(self)
-        ready = self._prepared()
+        ready = ready or self._prepared()
         arguments = more and [self._inputs.value if value is _GIVEN else value for value in more]
         result, suspect = self._inputs.evaluate(kernel, ready, *arguments)
         if suspect and self._strict and (fails or not ready.repulsive):

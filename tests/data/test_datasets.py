@@ -17,7 +17,7 @@ ROWS = {
     "largo2003-nematic": 13,
     "largo2003-virials": 6,
 }
-OWN = ("chains", "bank", "bank-flagged")
+OWN = ("chains", "bank", "bank-flagged", "bank-virials")
 FITTING = Path(__file__).parents[2] / "fitting"
 
 
@@ -68,7 +68,7 @@ def test_the_chains_are_as_precise_as_stated_and_their_script_makes_them_again()
     assert again["Z"][0] == pytest.approx(row["Z"][0], abs=3.5 * again["Z_err"][0])
 
 
-def test_the_bank_holds_only_sound_runs_of_the_fluids_that_its_script_makes():
+def test_the_bank_holds_only_sound_runs_of_the_fluids_that_its_script_makes(monkeypatch):
     bank, flagged = bhs.load_dataset("bank"), bhs.load_dataset("bank-flagged")
     assert set(bank["flags"]) == {"ok"}
     assert "ok" not in flagged["flags"]
@@ -76,6 +76,7 @@ def test_the_bank_holds_only_sound_runs_of_the_fluids_that_its_script_makes():
     numbers = np.array([int(name.rpartition("-")[2]) for name in bank["fluid"]])
     np.testing.assert_array_equal(bank["test"], numbers % 5 == 4)
     assert not set(bank.where("test == 1")["molecule"]) & set(bank.where("test == 0")["molecule"])
+    monkeypatch.syspath_prepend(FITTING)
     fluid = runpy.run_path(str(FITTING / "bank_fluids.py"))["fluid"]
     for family in ("open", "tree", "spherocylinder"):
         rows, (components, _) = bank.where(f"fluid == '{family}-1'"), fluid(family, 1)

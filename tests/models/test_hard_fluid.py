@@ -21,6 +21,8 @@ TETRAHEDRON = Molecule(np.ones(4), [(0, 1), (0, 2), (0, 3)], CORNERS)
 SIZES, PLACES = np.array([1, 0.7, 0.9, 0.5]), CORNERS * [0.5, 0.7, 0.9]
 CLUSTER = Molecule(SIZES, [], PLACES)
 TREE = Molecule([1, 0.8, 0.6, 0.9, 0.7], [(0, 1), (0, 2), (0, 3), (3, 4)])
+LATER_FAMILIES = ["large-united-atom", "large-all-atom", "fused-rings", "sheet", "concave", "dense"]
+LATER_FAMILIES += ["large-cluster", "long-rod", "polymer", "ternary", "solution"]
 anywhere = pytest.mark.filterwarnings("ignore:.*HardFluid")
 
 
@@ -131,7 +133,7 @@ def fluids_set_aside(table):
     spec = ModelSpec.checked("hard-fluid", {}).for_columns(table)
     for text in np.unique(table["molecule"]):
         rows, model = table["molecule"] == text, spec.build({"molecule": text})
-        x = np.c_[table["x_1"], table["x_2"]][rows, : model.n_components]
+        x = np.c_[table["x_1"], table["x_2"], table["x_3"]][rows, : model.n_components]
         state = bhs.State(model, density=table["density"][rows], x=x)
         off = np.abs(np.asarray(state.compressibility_factor()) / table["Z"][rows] - 1)
         yield np.c_[off, model.uncertainty(state.eta, x)]
@@ -140,10 +142,21 @@ def fluids_set_aside(table):
 @anywhere
 @pytest.mark.slow
 def test_the_fluids_set_aside():
-    off, claimed = np.vstack([*fluids_set_aside(bhs.load_dataset("bank").where("test == 1"))]).T
+    table = bhs.load_dataset("bank").where("test == 1")
+    table = table.where(~np.isin(table["family"], LATER_FAMILIES))
+    off, claimed = np.vstack([*fluids_set_aside(table)]).T
     assert off.mean() < 0.006
     assert np.mean(off < 0.03) >= 0.98
     assert 0.9 < np.mean(off < 2 * claimed) < 0.99
+
+
+@anywhere
+def test_the_first_fluid_set_aside_of_each_family():
+    """The README's figure, in short."""
+    table = bhs.load_dataset("bank").where("test == 1")
+    first = np.char.endswith(table["fluid"], "-4") & ~np.isin(table["family"], LATER_FAMILIES)
+    off, _ = np.vstack([*fluids_set_aside(table.where(first))]).T
+    assert len(off) > 40 and off.mean() < 0.006 and off.max() < 0.045
 
 
 def test_chains_of_another_data_set():
@@ -210,6 +223,7 @@ def test_a_training_of_ones_own(tmp_path):
     stored["coefficients"] = dict.fromkeys(stored["coefficients"], (0, 0, 0, 0))
     (path := tmp_path / "own.json").write_text(json.dumps(stored), encoding="utf-8-sig")
     bhs.save_model(HardFluid(Molecule.chain(5), training=path), tmp_path / "model.toml")
+    path.unlink()
     b2 = bhs.virial_coefficients(bhs.load_model(tmp_path / "model.toml"), 2)
     assert_allclose(b2, bhs.virial_coefficients(bhs.TPT1(5), 2), rtol=1e-12)  # the base alone
     for text, cause in [
@@ -220,6 +234,13 @@ def test_a_training_of_ones_own(tmp_path):
         path.write_text(text)
         with pytest.raises(ValueError, match=f"own.json.*{cause}"):
             HardFluid(TREE, training=path)
+
+
+def test_a_model_file_names_its_coefficients(tmp_path):
+    bhs.save_model(HardFluid(TREE), path := tmp_path / "model.toml")
+    assert 'training = "bank-416"' in path.read_text()
+    path.write_text('model = "hard-fluid"\n[parameters]\nmolecules = "chain(4)"')
+    assert bhs.load_model(path).training == "bank-416"
 
 
 @pytest.mark.parametrize(

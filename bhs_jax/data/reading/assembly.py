@@ -10,9 +10,11 @@ import polars as pl
 from bhs_jax._base import checks, messages
 from bhs_jax.data.quantities import dimension
 from bhs_jax.data.reading.cells import MISSING, PLUS_MINUS, Marks, Parsed, parse_numbers
+from bhs_jax.data.reading.header_fractions import read_fraction
 from bhs_jax.data.reading.header_names import canonical, error_stems
 from bhs_jax.data.reading.naming import Column
 from bhs_jax.data.reading.rows import Rows
+from bhs_jax.data.shown_units import Unit
 from bhs_jax.data.table import Table
 
 _REMEMBERED = 1000  # unreadable cells a column, kept for messages
@@ -72,7 +74,7 @@ def assemble(
     elif texts is None and molar_mass is not None and "molar_mass" in values:
         notes.append("Used the molar mass that was given, and not the column molar_mass.")
     origins = {c.name: c.origin for c in converted if c.name != c.header and (c.header or c.chosen)}
-    return Table(
+    table = Table(
         values,
         source=rows.source,
         notes=_summary(converted, rows) + notes,
@@ -83,12 +85,25 @@ def assemble(
         _unread=unread,
         _physical=any(column.conversion.physical and column.unit for column in converted),
     )
+    table._units = _own_units(converted, molar_mass)
+    return table
+
+
+def _own_units(columns: list[Column], mass: float | None) -> dict[str, Unit]:
+    """The first of each dimension, for plots. One that changes from row to row is of no use."""
+    units: dict[str, Unit] = {}
+    for column in (column for column in columns if not column.error_of):
+        factor, offset, mass_power, thermal_power, physical = column.conversion
+        if physical and column.unit and not thermal_power and (mass or not mass_power):
+            size = factor * float(mass or 1) ** mass_power
+            units.setdefault(dimension(column.name) or "", Unit(column.unit, size, offset))
+    return units
 
 
 def _keep_mass_density(columns: list[Column]) -> None:
     """A mixture's molar mass changes from row to row, and the model will know it."""
     names = {column.name for column in columns}
-    if names & {"molar_mass", "mass_density"} or not any(name.startswith("x_") for name in names):
+    if names & {"molar_mass", "mass_density"} or not any(map(_is_of_a_mixture, names)):
         return
     for column in columns:
         if column.name in ("density", "density_err") and column.conversion.mass_power:
@@ -96,6 +111,10 @@ def _keep_mass_density(columns: list[Column]) -> None:
                 f"mass_{column.name}",
                 column.conversion._replace(mass_power=0),
             )
+
+
+def _is_of_a_mixture(name: str) -> bool:
+    return name.startswith("x_") or bool((own := read_fraction(name)) and own.kind == "x")
 
 
 def _tidy_text(cells: pl.Series, literal: bool) -> pl.Series:
@@ -189,6 +208,11 @@ def _summary(columns: list[Column], rows: Rows) -> list[str]:
         notes.append(f"Converted to ångström and kelvin: {', '.join(physical)}.")
     notes += [
         f"Halved {c.origin!r}, taking its coverage factor as 2." for c in taken if c.is_expanded
+    ]
+    notes += [
+        f"Added 101.325 kPa to the gauge pressure {c.origin!r}."
+        for c in taken
+        if c.conversion.offset and dimension(c.name) == "pressure"
     ]
     names = {column.name for column in columns}
     usual = [c.header for c in columns if rows.literal and _usual_name(c) not in {None, *names}]

@@ -9,7 +9,8 @@ from bhs_jax.data.reading.header_units import split_unit
 
 _OVER_KT = ("betap", "p/kt", "betapsigma3", "psigma3/kt")
 _NAMES = {key: q.name for q in QUANTITIES.values() for key in q.spellings.split()}
-_NAMES |= dict.fromkeys(_OVER_KT, "pressure")
+_GAUGE = ("pgauge", "gaugepressure", "pressuregauge", "overpressure")
+_NAMES |= dict.fromkeys((*_OVER_KT, *_GAUGE), "pressure")
 _NUMBERED = {key: q for q in QUANTITIES.values() for key in (q.numbered or "").split()}
 # LAMMPS's names for an element of a vector, for the molecular energy and for its speed.
 _NOT_WITH_UNIT = re.compile(r"[cfv]_\w+(?:\[\d+\])+|E_mol|[ST]/CPU")
@@ -62,6 +63,10 @@ def canonical(label: str) -> str | None:
 
 def is_over_kt(label: str) -> bool:
     return key(label) in _OVER_KT
+
+
+def is_gauge(label: str) -> bool:
+    return key(label) in _GAUGE
 
 
 def label_and_unit(header: str) -> tuple[str, str | None]:

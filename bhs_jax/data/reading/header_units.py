@@ -20,7 +20,7 @@ class Conversion(NamedTuple):
 
 EXAMPLES = {
     "temperature": "K, °C, °F",
-    "pressure": "Pa, kPa, MPa, bar, atm, mmHg, psi, K/Å^3",
+    "pressure": "Pa, kPa, MPa, bar, atm, mmHg, psi, barg, K/Å^3",
     "density": "mol/L, mol/m^3, kg/m^3, g/cm^3, 1/nm^3, 1/Å^3",
     "energy": "J/mol, kJ/mol, kcal/mol, kJ/kg, K",
     "length": "Å, nm, pm",
@@ -34,6 +34,8 @@ EXAMPLES = {
     "speed": "m/s",
     "throttling": "K/bar, K/MPa",
     "tension": "mN/m, N/m, dyn/cm",
+    "viscosity": "mPa s, Pa s, cP",
+    "conductivity": "W/(m K), mW/(m K)",
     "adsorption": "mol/m^2, 1/nm^2",
     "number": "none, or %",
 }
@@ -46,6 +48,7 @@ _BY_DIMENSION: list[tuple[dict[str, int], dict[str, float]]] = [
     ({"J": 1, "L": -3}, {"pa": units.pascal, "hpa": 100 * units.pascal, "kpa": units.kilopascal}),
     ({"J": 1, "L": -3}, {"mpa": units.megapascal, "gpa": 1e9 * units.pascal, "bar": units.bar}),
     ({"J": 1, "L": -3}, {"mPa": 1e-3 * units.pascal, "Mbar": 1e6 * units.bar}),
+    ({"J": 1, "L": -3}, dict.fromkeys(("upa", "μpa"), 1e-6 * units.pascal)),
     ({"J": 1, "L": -3}, {"mbar": 1e-3 * units.bar, "kbar": 1e3 * units.bar}),
     ({"J": 1, "L": -3}, {"atm": units.atmosphere, "torr": units.atmosphere / 760}),
     ({"J": 1, "L": -3}, {"mmhg": 133.322387415 * units.pascal}),
@@ -75,10 +78,15 @@ _DIMENSIONS: dict[str, list[dict[str, int]]] = {
     "throttling": [{"K": 1, "J": -1, "L": 3}],
     "tension": [{"J": 1, "L": -2}, {"K": 1, "L": -2}],
     "adsorption": [{"L": -2}, {"mol": 1, "L": -2}],
+    "viscosity": [{"J": 1, "L": -3}],  # times a second
+    "conductivity": [{"J": 1, "L": -1, "K": -1}],  # over a second
     "length": [{"L": 1}],
     "molar mass": [{"g": 1, "mol": -1}],
 }
 _SCALES = {"c": (1.0, 273.15), "f": (5 / 9, 459.67)}
+_GAUGE = re.compile(r"(.+?)[\s_,]*\(?(?:(g|gauge|gage|ü)|a|abs\.?|absolute)\)?", re.I)
+_POISE = {"P": "1e-1 Pa s", "poise": "1e-1 Pa s", "mP": "1e-4 Pa s", "μP": "1e-7 Pa s"}
+_POISE |= dict.fromkeys(("cP", "cp", "centipoise"), "mPa s") | {"uP": _POISE["μP"]}
 _NO_UNIT = re.compile(r"[-–—1]?|dimensionless|unitless|none|reduced(?: units)?|lj(?: units)?", re.I)
 _REDUCED = re.compile(r"(?:σ|sigma|ε|eps(?:ilon)?|k_?b?t?|rt|[-\d\s^*/·().])+", re.I)
 _TERM = re.compile(r"([^\W\d_]+)\^?([+-]?\d)?|10\^([+-]?\d\d?)|(1(?:e[+-]?\d\d?)?)(?!\d)", re.I)
@@ -104,7 +112,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
 def is_unit(text: str) -> bool:
     """Whether `text` is a physical unit that is known here."""
     parsed = _parse(text)
-    return bool(parsed and parsed[1]) or _scale(text) is not None
+    gauge = (found := conversion(text, "pressure")) and found.offset
+    return bool((parsed and parsed[1]) or gauge) or _scale(text) is not None
 
 
 def is_time_unit(text: str) -> bool:
@@ -139,11 +148,31 @@ def conversion(unit: str, quantity: str, order: int = 2) -> Conversion | None:
         return known and Conversion(
             units.meter_per_second * (1e3 if known[1] else 1), physical=True
         )
+    if quantity in ("viscosity", "conductivity"):
+        return _with_seconds(text, allowed)
     parsed = _parse(text)
     if parsed is None or parsed[1] not in allowed:
-        return None
+        sort = _GAUGE.fullmatch(text) if quantity == "pressure" else None
+        if not (sort and (absolute := _parse(sort[1])) and absolute[1] == allowed[0]):
+            return None
+        found = Conversion(absolute[0], physical=True)
+        return as_gauge(found) if sort[2] else found
     mass_power = 0 if "mass" in quantity else -parsed[1].get("g", 0)
     return Conversion(parsed[0], 0.0, mass_power, -(quantity == "potential"), physical=True)
+
+
+def as_gauge(pressure: Conversion) -> Conversion:
+    """Above the standard atmosphere."""
+    return pressure._replace(offset=units.atmosphere / pressure.factor)
+
+
+def _with_seconds(text: str, allowed: list[dict[str, int]]) -> Conversion | None:
+    """Seconds are no unit of `_parse`, or the s of P_s would be one."""
+    rest, times = re.subn(r"(?<=Pa)[\s·⋅*._-]?s(?:ec)?$", "", _POISE.get(text, text))
+    rest, over = re.subn(r"W(?=[\s·⋅*./m])", "J", re.sub(r"m[-_]?K", "m K", rest))
+    if times + over != 1 or not (parsed := _parse(rest)) or parsed[1] not in allowed:
+        return None
+    return Conversion(parsed[0] * units.second ** (times - over), physical=True)
 
 
 def _plain(unit: str) -> str:

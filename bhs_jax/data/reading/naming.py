@@ -6,9 +6,17 @@ import re
 from collections.abc import Mapping
 
 from bhs_jax._base import messages
-from bhs_jax.data.quantities import dimension, meaning, number
+from bhs_jax.data.compositions import Basis
+from bhs_jax.data.quantities import FRACTIONS, dimension, meaning, number
 from bhs_jax.data.reading import header_names as names
-from bhs_jax.data.reading.header_units import EXAMPLES, Conversion, conversion, is_time_unit
+from bhs_jax.data.reading.header_fractions import read_fraction, scale_of
+from bhs_jax.data.reading.header_units import (
+    EXAMPLES,
+    Conversion,
+    as_gauge,
+    conversion,
+    is_time_unit,
+)
 from bhs_jax.data.reading.rows import Rows
 
 ColumnChoices = Mapping[str, str | int]
@@ -16,6 +24,10 @@ ColumnChoices = Mapping[str, str | int]
 _REMARKS = re.compile(r"mc|md|npt|nvt|sim\w*\.?|exp\w*\.?", re.I)
 _ONLY_WITH_TEMPERATURE = re.compile(r"(vapor|liquid|bubble|dew|y|xa|xb)_\w+|heat_of_vaporization")
 _NEEDS_UNIT = ("pressure", "density", "energy", "virial")
+_TRANSPORT = {
+    "viscosity": ("eta", "mu"),
+    "thermal_conductivity": ("λ", "lambda", "k", "κ", "conductivity"),
+}
 
 
 @dataclasses.dataclass
@@ -158,7 +170,18 @@ def _unit_fits(column: Column, name: str) -> bool:
 
 def _usual_meaning(column: Column, columns: list[Column], place: str) -> str | None:
     """The canonical name, minding the single letters whose case changes their meaning."""
-    labels = [other.label for other in columns]
+    labels, unit = [other.label for other in columns], column.unit or ""
+    if (fraction := read_fraction(column.header)) and (
+        fraction.basis is not Basis.MOLES
+        or (unit and fraction.substance and not _REMARKS.fullmatch(unit))
+    ):
+        return None  # it takes a model to say which mole fraction that is
+    for name, letters in _TRANSPORT.items():
+        found = conversion(unit, dimension(name) or "")
+        if names.key(column.label) in letters and found and found.physical:
+            return name
+        if names.canonical(column.label) == name and not found:
+            return None  # such as a kinematic one
     is_coordinate = {"x", "y"} <= set(labels) or not _unit_fits(column, "Z")
     if column.label == "z" and ("Z" in labels or is_coordinate):
         return None
@@ -260,6 +283,14 @@ def _find_conversion(column: Column, default_units: Mapping[str, str], place: st
         return
     order = number(column.name.removesuffix("_err")) if quantity == "virial" else 2
     found = conversion(unit, quantity, order)
+    if (
+        quantity == "number"
+        and (scale := scale_of(unit))
+        and meaning(column.name.removesuffix("_err")).name in FRACTIONS
+    ):
+        found = Conversion(scale.factor) if scale.basis in (None, Basis.MOLES) else None
+    if found and found.physical and names.is_gauge(column.label):
+        found = as_gauge(found)
     if found is None:
         raise ValueError(
             f"{place}: {column.origin!r} is taken as {column.name}, but {unit!r} is not a known "

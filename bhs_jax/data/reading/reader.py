@@ -8,6 +8,7 @@ from typing import Any
 
 from bhs_jax._base import messages
 from bhs_jax._base import text as _text
+from bhs_jax.data.reading import thermoml
 from bhs_jax.data.reading.assembly import assemble, join_plus_minus
 from bhs_jax.data.reading.cells import find_marks
 from bhs_jax.data.reading.frames import PARQUET_MAGIC, frame_rows, parquet_rows
@@ -17,7 +18,8 @@ from bhs_jax.data.reading.rows import Rows, after_line, read_rows
 from bhs_jax.data.reading.series_average import average, unit_style
 from bhs_jax.data.reading.series_formats import Series, read_series, series_format
 from bhs_jax.data.reading.workbook import WORKBOOK_MAGIC, sheet_text
-from bhs_jax.data.table import Table, is_frame
+from bhs_jax.data.reading.xml_tree import is_xml
+from bhs_jax.data.table import FORMAT_KEY, Table, is_frame
 
 SIZE_LIMIT = 512 * 2**20
 _CODE_PAGES = (_text.LEGACY, "cp1253", "cp932", "gbk", "cp949", "cp437", "mac-roman")
@@ -37,6 +39,9 @@ def read_data(
     units: str | None = None,
     discard: float | str | None = None,
     run: int | None = None,
+    data_set: int | None = None,
+    compounds: str | Sequence[str] | None = None,
+    property: str | None = None,
 ) -> Table:
     """Read a table, giving its columns their canonical names and units (ångström and kelvin).
 
@@ -45,8 +50,8 @@ def read_data(
     raises a ValueError with the file, the line and the option that settles it.
 
     Args:
-        source: the path of a text table, workbook or Parquet file of at most 512 MiB; or a pandas
-            or polars frame, or a mapping of columns.
+        source: the path of a text table, workbook or Parquet file of at most 512 MiB, or of a
+            ThermoML file; or a pandas or polars frame, or a mapping of columns.
         columns: name -> header or position (from 1), as in `{"Z": "pressures_collision"}`. A name
             may carry the column's unit: `{"pressure [bar]": 3}`.
         where: one or more conditions on the rows, as for `Table.where`, after unit conversion.
@@ -59,14 +64,28 @@ def read_data(
         units: the units of columns whose headers give none; see `read_time_series`.
         discard: makes this a time series, reduced to one row; see `read_time_series`.
         run: the run of a LAMMPS log; see `read_time_series`.
+        data_set: that of a ThermoML file, by its number in `list_thermoml`.
+        compounds: or by all its compounds, as the file names them,
+        property: and by what was measured, such as "density".
     """
     sha256 = None
+    wishes: dict[str, Any] = {"data_set": data_set, "compounds": compounds, "property": property}
     if not isinstance(source, str | os.PathLike):
-        _refuse_unused("a frame", sheet=sheet, lines=lines, run=run)
+        _refuse_unused("a frame", sheet=sheet, lines=lines, run=run, **wishes)
         messages.ignored("a frame is no text table", separator=separator, encoding=encoding)
         series = Series(_memory_rows(source))
     else:
         name, content = os.fspath(source), _text.read_bytes(source, SIZE_LIMIT)
+        if is_xml(content):
+            sets = thermoml.read_sets(content, name, encoding)
+            _refuse_unused(name, columns=columns, molar_mass=molar_mass, decimal=decimal, run=run)
+            _refuse_unused(name, separator=separator, sheet=sheet, lines=lines, discard=discard)
+            _refuse_unused(name, units=units)
+            (table,) = thermoml.choose(
+                sets, name, _listed(data_set), _listed(compounds), _listed(property), True
+            )
+            return table.where(*_listed(where))
+        _refuse_unused(name, **wishes)
         sha256 = hashlib.sha256(content).hexdigest()
         if content.startswith((*WORKBOOK_MAGIC, PARQUET_MAGIC)):
             _refuse_unused(name, run=run)
@@ -94,9 +113,12 @@ def read_data(
         style.prepare(named, rows, molar_mass)
     marks = find_marks(rows.cells, decimal)
     table = assemble(rows, named, marks, molar_mass=molar_mass, sha256=sha256)
-    if where is not None:
-        table = table.where(*(where if isinstance(where, list | tuple) else [where]))
+    table = table.where(*_listed(where))
     return table if discard is None else average(table, discard)
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    return value if isinstance(value, list | tuple) else [value] * (value is not None)
 
 
 def read_time_series(
@@ -133,7 +155,8 @@ def read_time_series(
 
 def choose_encoding(content: bytes, name: str) -> tuple[str, list[str]]:
     """The encoding, with a note if it is a guess: the code page that makes sense of the header."""
-    encoding = _text.detect_encoding(content, name)
+    is_ours = content.startswith(f"# {FORMAT_KEY}".encode())  # whatever its cells hold
+    encoding = _text.detect_encoding(content, name, is_text=is_ours)
     if encoding != _text.LEGACY:
         return encoding, []
 

@@ -136,7 +136,7 @@ def _deviation(molecule: Molecule) -> float:
                 return 0.0
         models = (
             _reduce([molecule], DEFAULT_RULE, "volume"),
-            effective_bodies([molecule], load_training(None)),
+            effective_bodies([molecule], load_training()),
         )
     except ValueError:  # which the model itself raises when it is used
         return 0.0

@@ -18,14 +18,16 @@ from bhs_jax._compile.structure import Prepared, take_apart
 from bhs_jax.geometry.body import Body, spherocylinder_sizes
 from bhs_jax.geometry.descriptors import Described, describe
 from bhs_jax.models.base import Fractions, Model, PerComponent, ReducibleModel, mean
-from bhs_jax.models.hard.hard_fluid_training import Training, load_training
-from bhs_jax.molecules.molecule import Molecule
+from bhs_jax.models.hard.hard_fluid_training import BUNDLED, Training, load_training, self_contained
+from bhs_jax.molecules.conformers import Conformers
+from bhs_jax.molecules.molecule import Molecule, one_conformer_notes
 
 _WIDEST = 4.0  # correction of a logarithm, which keeps the wildest shapes finite
 # Guesses at the error where the bank has no runs: of flexible rings, and beyond its densest.
 _OF_LOOPS, _OF_CROWDING, _DENSEST = 0.1, 0.4, 0.45
 _TRIED_ETA, _DOUBTFUL = 0.4, 0.05  # a larger uncertainty brings a warning
 _TRAITS = ("length", "hollows", "straight", "flexible", "loops")
+Component = Molecule | Body | Conformers
 
 
 class EffectiveBodies(Model):
@@ -88,34 +90,44 @@ class HardFluid(ReducibleModel):
     isotropic fluids with η from 0.1 to 0.45. A molecule far from those brings a warning.
 
     Args:
-        molecules: a `Molecule` or a `Body.spherocylinder`, or one a component (lengths in L). A
-            molecule with positions is rigid, and one without is freely jointed.
-        training: a file from fitting/train_hard_fluid.py, in place of the bundled coefficients.
+        molecules: a `Molecule`, `Conformers` or a `Body.spherocylinder`, or one a component
+            (lengths in L). A molecule with positions is rigid, and one without is freely jointed.
+        training: a file from fitting/train_hard_fluid.py, or the name of bundled coefficients:
+            "bank-416". By default they are the latest. A saved model keeps its own.
 
     Source: our own; the base is that of Boublík, "Equilibrium behaviour of non-spherical
     non-polar molecule fluids" (1989).
     """
 
-    molecules: tuple[Molecule | Body, ...]
+    molecules: tuple[Component, ...]
     training: str | None = eqx.field(static=True)
-    _training: Training = eqx.field(static=True, repr=False)
+    _stored: str = eqx.field(static=True, repr=False)
     purely_repulsive: ClassVar[bool] = True
 
     def __init__(
         self,
-        molecules: Molecule | Body | Sequence[Molecule | Body],
+        molecules: Component | Sequence[Component],
         training: FilePath | None = None,
     ) -> None:
         listed = molecules if isinstance(molecules, list | tuple) and molecules else [molecules]
         self.molecules = tuple(map(_checked, range(len(listed)), listed))
-        self.training = None if training is None else str(Path(training).resolve())
-        self._training = load_training(self.training)
+        self._stored = self_contained(training)
+        if training is None or training in BUNDLED:
+            self.training = training and str(training)
+        else:
+            self.training = "own" if training == self._stored else str(Path(training).resolve())
         if not checks.is_traced(self.molecules):
             _warn_if_far(self.molecules, self._training)
+        for line in one_conformer_notes(self.molecules):
+            messages.warn(line)
 
     @property
     def n_components(self) -> int:
         return len(self.molecules)
+
+    @property
+    def _training(self) -> Training:
+        return load_training(self._stored)
 
     def uncertainty(self, eta: Numbers, x: Numbers | None = None) -> Float[Array, "*batch"]:
         """The relative standard error of Z at these packing fractions and mole fractions.
@@ -136,7 +148,7 @@ class HardFluid(ReducibleModel):
         return self._uncertainty(eta, x)
 
     def _uncertainty(self, eta: Any, x: Any) -> Array:
-        model = _calibrated(self._training, [*map(describe, self.molecules)])
+        model = _of_components(self.molecules, self._training)
         ready = Prepared(*take_apart(model), self.n_components)
         found = map_states(Calibrated.uncertainty, ready, [eta], x.astype(eta.dtype))
         if not checks.is_traced(found) and np.any(np.asarray(found) > _DOUBTFUL):
@@ -150,8 +162,35 @@ class HardFluid(ReducibleModel):
         return effective_bodies(self.molecules, self._training)
 
 
-def effective_bodies(molecules: Sequence[Molecule | Body], training: Training) -> EffectiveBodies:
-    return _calibrated(training, list(map(describe, molecules))).bodies
+def effective_bodies(molecules: Sequence[Component], training: Training) -> EffectiveBodies:
+    return _of_components(molecules, training).bodies
+
+
+def _of_components(molecules: Sequence[Component], training: Training) -> Calibrated:
+    members: list[Molecule | Body] = []
+    for item in molecules:
+        members += item.molecules if isinstance(item, Conformers) else [item]
+    each = _calibrated(training, list(map(describe, members)))
+    if len(members) == len(molecules):
+        return each
+    return _lumped(each, [getattr(item, "weights", np.ones(1)) for item in molecules])
+
+
+@interpreted
+def _lumped(each: Calibrated, weights: Sequence[Array]) -> Calibrated:
+    """Conformers mixed in fixed shares are exactly one component, by the mixing rules."""
+    volumes, (alpha, beta, gamma, unit) = each.bodies.volumes, each.bodies.shapes
+    shares = jax.scipy.linalg.block_diag(*(own / jnp.sum(own) for own in weights))
+
+    def averaged(values: Array) -> Array:
+        return jnp.einsum("cm,...m->...c", shares.astype(values.dtype), values, precision="highest")
+
+    lumped = averaged(volumes) / averaged(volumes / unit)
+    beta, gamma = (averaged(own * unit**2) / lumped**2 for own in (beta, gamma))
+    shapes = jnp.stack([averaged(alpha * unit) / lumped, beta, gamma, lumped])
+    factor = averaged(each.factor.swapaxes(1, 2)).swapaxes(1, 2)
+    bodies = EffectiveBodies(averaged(volumes), shapes)
+    return Calibrated(bodies, factor, averaged(each.traits), each.scatter)
 
 
 def calibrate(training: Training, described: Sequence[Described]) -> Calibrated:
@@ -172,24 +211,26 @@ def calibrate(training: Training, described: Sequence[Described]) -> Calibrated:
 _calibrated = interpreted(calibrate, static=(0,))
 
 
-def _warn_if_far(molecules: Sequence[Molecule | Body], training: Training) -> None:
+def _warn_if_far(molecules: Sequence[Component], training: Training) -> None:
     for index, item in enumerate(molecules):
-        if (error := float(_at_trial(training, describe(item)))) > _DOUBTFUL:
+        if (error := float(_at_trial(_of_components([item], training)))) > _DOUBTFUL:
             messages.warn(
                 f"molecules[{index}] is far from the shapes that HardFluid was fitted to: at eta = "
                 f"{_TRIED_ETA} its Z is uncertain by {100 * error:.0f} %. Check it with `simulate`"
             )
 
 
-@functools.partial(interpreted, static=(0,))
-def _at_trial(training: Training, described: Described) -> Scalar:
-    one = jnp.ones_like(described.volume)
-    return calibrate(training, [described]).uncertainty(_TRIED_ETA * one, one[None])
+@interpreted
+def _at_trial(model: Calibrated) -> Scalar:
+    x = jnp.ones_like(model.bodies.volumes)
+    return model.uncertainty(_TRIED_ETA * x[0], x)
 
 
-def _checked(index: int, item: Any) -> Molecule | Body:
-    if not isinstance(item, Molecule | Body):
-        raise ValueError(f"molecules[{index}] must be a Molecule or a spherocylinder, not {item!r}")
+def _checked(index: int, item: Any) -> Component:
+    if not isinstance(item, Component):
+        raise ValueError(
+            f"molecules[{index}] must be a Molecule, Conformers or a spherocylinder, not {item!r}"
+        )
     if isinstance(item, Body) and not checks.is_traced(item) and not spherocylinder_sizes(item):
         raise ValueError(
             f"molecules[{index}] is a Body that is not one spherocylinder; HardBodies takes others"

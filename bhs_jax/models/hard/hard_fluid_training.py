@@ -15,6 +15,8 @@ from bhs_jax._base.text import check_version, read_text
 from bhs_jax.geometry.descriptors import FLEXIBLE, RIGID
 
 FORMAT_VERSION = 1
+BUNDLED = {"bank-416": "hard_fluid.json"}  # model files use these names, so none may change or go
+FIRST, LATEST = "bank-416", "bank-416"  # a model file that names none is of the first
 OUTPUTS = ("alpha", "beta", "gamma", "unit")
 SCATTER = ("constant", "eta", "eta squared", "length", "hollows", "straight", "flexible", "sizes")
 
@@ -55,13 +57,23 @@ class Training:
         )
 
 
-def load_training(path: str | None) -> Training:
-    return _bundled() if path is None else _parsed(read_text(Path(path)), path)
+def self_contained(training: FilePath | None) -> str:
+    """What a model file holds: the name of a bundled training, or the text of one's own."""
+    text = LATEST if training is None else str(training)
+    if text in BUNDLED or text.startswith("{"):
+        return text
+    _parsed(text := read_text(Path(text)), str(training))
+    return json.dumps(json.loads(text), separators=(",", ":"))
+
+
+def load_training(stored: str = LATEST) -> Training:
+    """From what `self_contained` gives."""
+    return _bundled(stored) if stored in BUNDLED else _parsed(stored, "the text in the model file")
 
 
 @functools.cache
-def _bundled() -> Training:
-    return _parsed((resources.files(__package__) / "hard_fluid.json").read_text("utf-8"), "")
+def _bundled(name: str) -> Training:
+    return _parsed((resources.files(__package__) / BUNDLED[name]).read_text("utf-8"), name)
 
 
 @functools.lru_cache(maxsize=16)

@@ -89,24 +89,28 @@ class PCSAFT(ReducibleModel):
         """The model of these substances, from parameter files of FeOs, old or new.
 
         Args:
-            path: a JSON file of pure records. Their molar masses become the model's ideal gas.
+            path: a JSON file of pure records. Their molar masses become the model's ideal gas,
+                and their viscosity and thermal_conductivity its `Transport`.
             names: a substance, or one for each component: its name, IUPAC name, CAS number,
                 SMILES, InChI or formula.
             binary_path: a JSON file of binary records. A pair that it lacks has k_ij = 0.
         """
-        arguments, sites, masses = read_parameters(path, names, binary_path)
+        arguments, sites, masses, transport = read_parameters(path, names, binary_path)
         k_ij = arguments.pop("k_ij", None)
         model = cls(**arguments, association=Association(**sites) if sites else None)
         if k_ij is not None:  # FeOs also allows one of a substance with itself
             model = replaced(model, k_ij=checks.require("k_ij", k_ij, lambda k: k <= 1, "<= 1"))
         files = " and ".join(Path(file).name for file in (path, binary_path) if file)
         model = model.with_info(units=REAL, names=names, source=files)
+        model = model.with_transport(transport) if transport else model
         return model.with_ideal_gas(IdealGas(masses)) if masses else model
 
     def to_json(
         self, path: FilePath, binary_path: FilePath | None = None, *, overwrite: bool = False
     ) -> None:
-        """Write parameter files that FeOs and `from_json` read. They hold no heat capacity.
+        """Write parameter files that FeOs and `from_json` read.
+
+        They hold no heat capacity, and of a `Transport` only the rows that have no E and F.
 
         Args:
             path: for the pure records. Each goes by its name in `info`, so the model needs those,

@@ -19,6 +19,7 @@ from bhs_jax.models.records import (
     read_records,
     refers_to,
 )
+from bhs_jax.models.transport import N_PUBLISHED, PROPERTIES, Transport
 
 _REQUIRED = {"segments": "m", "sigma": "sigma", "epsilon": "epsilon_k"}
 _MOMENTS = {"dipole": "mu", "quadrupole": "q"}
@@ -41,8 +42,8 @@ Groups = list[tuple[int, Record]]  # the sites' records, each with its component
 
 def read_parameters(
     path: FilePath, names: str | Sequence[str], binary_path: FilePath | None
-) -> tuple[dict[str, Any], dict[str, Any], list[float] | None]:
-    """The arguments of `PCSAFT` and of its `Association`, and the molar masses."""
+) -> tuple[dict[str, Any], dict[str, Any], list[float] | None, Transport | None]:
+    """The arguments of `PCSAFT` and of its `Association`, the molar masses, and any transport."""
     records = read_records(path)
     substances = find_substances(records, path, names)
     for each in substances:
@@ -65,7 +66,18 @@ def read_parameters(
         if crossed:
             sites["cross_pairs"] = list(crossed)
             sites["cross_energy"], sites["cross_volume"] = zip(*crossed.values(), strict=True)
-    return arguments, sites if groups else {}, molar_masses(substances)
+    return arguments, sites if groups else {}, molar_masses(substances), _transport(substances)
+
+
+def _transport(substances: list[Substance]) -> Transport | None:
+    def row(each: Substance, key: str) -> Any:
+        values = each.record.get(key) or [0] * N_PUBLISHED
+        if not isinstance(values, list) or len(values) != N_PUBLISHED:
+            raise ValueError(f"{each.place} has a {key} that is not {N_PUBLISHED} numbers")
+        return [number({key: value}, key, each.place) for value in values]
+
+    rows = [[row(each, key) for each in substances] for key in PROPERTIES]
+    return Transport(*rows) if np.any(rows) else None
 
 
 def _check_keys(record: Record, known: set[str], place: str) -> None:
@@ -187,6 +199,10 @@ def _records_of(model: Any) -> tuple[list[Record], list[Record]]:
         {"identifier": {"name": name}} | {key: float(a[i]) for key, a in arrays.items() if a[i]}
         for i, name in enumerate(names)
     ]
+    if (transport := model._transport) and transport.sigma is None and transport.epsilon is None:
+        for key, (i, record) in itertools.product(PROPERTIES, enumerate(pure)):
+            if any(row := getattr(transport, key)[i].tolist()) and not any(row[N_PUBLISHED:]):
+                record[key] = row[:N_PUBLISHED]
     binary: dict[tuple[int, int], Record] = {}
 
     def pair(i: int, j: int) -> Record:

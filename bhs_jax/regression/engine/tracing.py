@@ -17,6 +17,7 @@ from bhs_jax.regression.parameters import Layout
 from bhs_jax.regression.rows import Row
 from bhs_jax.regression.targets import Build
 from bhs_jax.thermo.prepared import prepare
+from bhs_jax.thermo.transport import with_coefficients
 
 MOST_GROUPS = 2000
 
@@ -85,7 +86,8 @@ class _Trace:
         def model_numbers(vector: Any, *cells: Any) -> tuple[Any, ...]:
             row = Row(table, index, dict(zip(self.traced, cells, strict=True)))
             self.read = row._read
-            ready = prepare(build_model(build, layout.params(vector), row))
+            model = build_model(build, layout.params(vector), row)
+            ready = with_coefficients(prepare(model), model)
             self.structure, self.n_components = ready.structure, ready.n_components
             return ready.numbers
 

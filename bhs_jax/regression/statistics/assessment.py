@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from bhs_jax.data.columns import varies
-from bhs_jax.data.quantities import MOLECULE, meaning
+from bhs_jax.data.columns import columns_of, varies
+from bhs_jax.data.quantities import LIQUIDS, MOLECULE, meaning, number
 from bhs_jax.regression.engine import start_checks
 from bhs_jax.regression.engine.objective import LOSSES, has_no_effect
 from bhs_jax.regression.engine.problem import Problem, Solution, undefined_cells
 from bhs_jax.regression.parameters import FEW, Layout, listed
 from bhs_jax.regression.statistics.uncertainty import Uncertainty
 
+_FAR, _FAR_IN_Y = 0.15, 0.1  # medians of |ln(model / data)|, and of |model - data|
 _POOR_CHI_SQUARED = 3
 
 
@@ -33,6 +34,7 @@ def assess(problem: Problem, found: Solution, *notes: str) -> dict[str, Any]:
     pressed = np.flatnonzero((vector <= layout.bounds.lower) | (vector >= layout.bounds.upper))
     warnings = [_at_bound(layout, vector, index) for index in pressed[:FEW]]
     warnings += [*_doubts(problem, residuals, uncertainty, chi), *_unused_columns(problem)]
+    warnings += dict.fromkeys(_far_misses(problem, found.predicted))
     lines = [_outcome(problem, found, undefined), *warnings, *notes]
     if 0 < (bare := np.sum(~problem.has_error[used])) < len(residuals):
         lines.append(
@@ -139,6 +141,38 @@ def _doubts(
             f"The deviations are {chi**0.5:.3g} times the stated errors, and the standard errors, "
             "which trust those, may be too small by as much."
         )
+
+
+def _far_misses(problem: Problem, predicted: np.ndarray) -> Iterator[str]:
+    """A model that is so far from a real fluid's data has likely been given other data."""
+    counts = [own.values.size for own in problem.measurements]
+    parts = zip(problem.measurements, np.split(predicted, np.cumsum(counts)), strict=False)
+    for own, cells in parts:
+        table, columns = own.request.table, cells.reshape(own.values.T.shape)
+        for name, model, data in zip(
+            own.request.observable.quantities, columns, own.values.T, strict=True
+        ):
+            known = (model > 0) & (data > 0)
+            if not (table._physical and known.any()) or meaning(name).family is LIQUIDS:
+                continue
+            logarithms = np.log(model[known] / data[known])
+            if (miss := np.median(np.abs(logarithms))) < _FAR:
+                continue
+            if meaning(name).name == "y" and np.median(np.abs(model - data)[known]) < _FAR_IN_Y:
+                continue
+            if np.ptp(logarithms) < miss / 2 and meaning(name).name != "y":
+                cause = "The factor is nearly constant, as if a unit were wrong"
+            elif mixture := [*columns_of("x", table), *columns_of("y", table)]:
+                cause = (
+                    f"Check that {mixture[0]} is of component {number(mixture[0])} of the model, "
+                    "and not in another order, and that it is a mole fraction"
+                )
+            else:
+                cause = "Check the units, the substance, the phase, and which parameters are free"
+            yield (
+                f"The fit misses the {name} of {own.request.name} by far: by a factor of "
+                f"{np.exp(miss):.3g} at the median. {cause}."
+            )
 
 
 def _unused_columns(problem: Problem) -> Iterator[str]:

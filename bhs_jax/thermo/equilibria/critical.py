@@ -66,6 +66,7 @@ class _Scan(NamedTuple):
     hot: Scalar  # the lowest known to be supercritical, or infinity
     eta: Scalar
     helmholtz: Scalar
+    was_tame: Array
 
 
 def loop_closure(model: Model, x: Fractions, tolerance: float = 0.01) -> tuple[Scalar, Scalar]:
@@ -82,20 +83,22 @@ def loop_closure(model: Model, x: Fractions, tolerance: float = 0.01) -> tuple[S
         isotherm = isotherm_of(model, temperature, x, volume)
         flattest = flattest_point(isotherm, temperature)
         loop, heating = has_loop(flattest), jnp.isinf(scan.hot)
-        # A series in 1/T that has blown up may have no loop, but it falls fast on heating.
+        # A series in 1/T that has blown up may have no loop, but it falls fast on heating,
+        # except across a pole of the polar terms. So two steps must agree.
         size = jnp.where(loop, jnp.nan, flattest.helmholtz / flattest.eta)
         tame = size >= scan.helmholtz - _TAME * jnp.abs(scan.helmholtz)
-        hot = jnp.where(jnp.where(heating, tame, ~loop), temperature, scan.hot)
+        hot = jnp.where(jnp.where(heating, tame & scan.was_tame, ~loop), temperature, scan.hot)
         cold, eta = select(loop & ~heating, (temperature, flattest.eta), (scan.cold, scan.eta))
         trial = jnp.where(cold > 0, (cold + hot) / 2, hot / 2)
         trial = jnp.where(jnp.isinf(hot), 2 * temperature, trial)
-        return _Scan(scan.steps + 1, trial, cold, hot, eta, size)
+        return _Scan(scan.steps + 1, trial, cold, hot, eta, size, tame)
 
     def unfinished(scan: _Scan) -> Array:
         return (scan.hot > scan.cold * (1 + tolerance)) & (scan.steps < _MOST_TEMPERATURES)
 
     zero = 0 * jnp.sum(x)
-    start = _Scan(jnp.int32(0), zero + 1, zero, zero + jnp.inf, zero + jnp.nan, zero + jnp.nan)
+    unknown = zero + jnp.nan
+    start = _Scan(jnp.int32(0), zero + 1, zero, zero + jnp.inf, unknown, unknown, zero > 0)
     end = jax.lax.while_loop(unfinished, step, start)
     return jnp.where(end.cold > 0, end.cold, jnp.nan), end.eta
 

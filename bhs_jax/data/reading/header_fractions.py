@@ -1,0 +1,119 @@
+"""The many ways in which a header or an option gives a composition."""
+
+import re
+from typing import NamedTuple
+
+from bhs_jax.data.compositions import Basis
+from bhs_jax.data.quantities import WHICH_LIQUID
+from bhs_jax.data.reading.header_units import is_blank_unit
+
+_PER_CENT = r"(?:%|per ?cent)"
+_MASS, _MOLES = r"(?:wt|w|weight|mass|w/w|m/m)\.?", r"(?:mol|mole|molar|mol/mol)\.?"
+_UNITS: dict[str, tuple[Basis | None, float]] = {  # with no basis, the label's
+    rf"(k?mol)[ ·]*(?:/ ?\1|\1\^?[-⁻−][1¹])|{_MOLES} ?frac(?:tion|\.)?s?|mol": (Basis.MOLES, 1.0),
+    rf"{_MOLES}[ -]?{_PER_CENT}|% ?\(?{_MOLES}\)?": (Basis.MOLES, 0.01),
+    r"mmol ?/ ?mol": (Basis.MOLES, 1e-3),
+    rf"(k?g)[ ·]*(?:/ ?\1|\1\^?[-⁻−][1¹])|{_MASS}(?: ?frac(?:tion|\.)?s?)?": (Basis.MASS, 1.0),
+    rf"{_MASS}[ -]?{_PER_CENT}|% ?(?:by )?\(?{_MASS}\)?": (Basis.MASS, 0.01),
+    r"(?:g ?/ ?kg|mg ?/ ?g)": (Basis.MASS, 1e-3),
+    r"mg ?/ ?kg|ppmw": (Basis.MASS, 1e-6),
+    r"mol[ ·*]*(?:/ ?kg|kg\^?[-⁻−][1¹])|molal": (Basis.MOLALITY, 1.0),
+    r"mmol ?/ ?kg": (Basis.MOLALITY, 1e-3),
+    _PER_CENT: (None, 0.01),
+    r".*(?:%|/ ?(?:[md]?l|[cd]?m\^?[3³]|v|k?g|mol)|vol\w*( frac\w*)?)\)?|pp[mb]v?": (
+        Basis.OTHER,
+        1,
+    ),
+}
+_STEMS = {
+    r"(?:liquid |vapou?r )?(?:mass|weight|wt\.?)[ _-]?frac(?:tion)?s?": Basis.MASS,
+    r"w[ _]?[xy](?![a-z])|w": Basis.MASS,
+    rf"(?:mass|weight|wt\.?)[ _-]?{_PER_CENT}": Basis.MASS,
+    r"(?:liquid |vapou?r )?mole?[ _-]?frac(?:tion)?s?|[xy]": Basis.MOLES,
+    rf"mole?[ _-]?{_PER_CENT}": Basis.MOLES,
+    r"molality|[mb]": Basis.MOLALITY,
+}
+_REST = re.compile(r"[ _]?([1-9]\d?)(?![\w,-])(.*)|()((?:[_\s(\[/,].*)?)", re.S)
+_VAPOR = re.compile(r"[_\s,]*\(?\b(?:vap(?:ou?r)?|gas)\)?$|_(?:vap(?:ou?r)?|gas)$", re.I)
+_LIQUID = re.compile(r"(?:[_,]|\s+|\s*\()liq(?:uid)?\)?$", re.I)
+
+
+class Scale(NamedTuple):
+    basis: Basis | None
+    factor: float = 1.0
+
+
+class Fraction(NamedTuple):
+    """What a column of compositions holds."""
+
+    kind: str  # one of FRACTIONS
+    number: int | None  # of the component, from 1
+    substance: str
+    basis: Basis
+    factor: float
+
+
+def scale_of(unit: str) -> Scale | None:
+    unit = unit.strip()
+    unit = unit[1:-1] if unit[:1] + unit[-1:] in ("()", "[]") else unit
+    if is_blank_unit(unit):
+        return Scale(None)
+    return next(
+        (Scale(*own) for form, own in _UNITS.items() if re.fullmatch(form, unit, re.I)), None
+    )
+
+
+def read_fraction(header: str) -> Fraction | None:
+    """Such as `x`, `y_ethanol [kg/kg]`, `x1 (ethanol)`, `100 w2` or `molality`."""
+    hundred = re.match(r"(?:100|10\^?2|10²)[ ·*×]*(?=[xyw])", header)
+    text = header[hundred.end() if hundred else 0 : 200]
+    text = text.translate(str.maketrans("₁₂₃₄₅₆₇₈₉", "123456789"))
+    for form, basis in _STEMS.items():
+        stem = re.match(form, text, re.I)
+        if not (stem and (rest := _REST.fullmatch(text, stem.end()))):
+            continue
+        word, (name, scale) = stem[0].lower(), _without_unit(rest[2] or rest[4] or "")
+        if word in ("m", "b") and scale.basis is not Basis.MOLALITY:
+            return None
+        kind = "y" if (word[-1] == "y" and len(word) < 4) or word.startswith("vap") else "x"
+        name, in_vapor = _VAPOR.subn("", _LIQUID.sub("", name))
+        substance, _, liquid = name.rpartition("_")
+        if (
+            kind == "x"
+            and liquid.strip().lower() in WHICH_LIQUID
+            and (substance.strip("_") or rest[1])
+        ):
+            kind, name = WHICH_LIQUID[liquid.strip().lower()], substance
+        digits, name = (name, "") if (name := _unwrapped(name)).isdecimal() else (rest[1], name)
+        per_cent = hundred or re.search(_PER_CENT, word)
+        return Fraction(
+            "y" if in_vapor else kind,
+            int(digits) if digits else None,
+            name,
+            scale.basis or basis,
+            0.01 if per_cent and scale.factor == 1 else scale.factor,
+        )
+    return None
+
+
+def of_substance(header: str) -> Fraction | None:
+    """Such as `ethanol [wt%]`, if that is a substance."""
+    name, (basis, factor) = _without_unit(header[:200])
+    return Fraction("x", None, name, basis, factor) if basis and basis is not Basis.OTHER else None
+
+
+def _without_unit(text: str) -> tuple[str, Scale]:
+    for gap in re.finditer(r"\s*(?:[/,]|(?=[(\[])|\bin\s)|\s+|_", text):
+        unit = text[gap.end() :]
+        if unit in ("", "1") or not (scale := scale_of(unit)):
+            continue
+        # What is no known unit may hold the substance's name too, unless it is one word or bracket.
+        is_whole = not re.search(r".[(\[]|[^)\]]$" if unit[0] in "([" else r"[\s(\[]|/.*/", unit)
+        if scale.basis is not Basis.OTHER or is_whole:
+            return text[: gap.start()], scale
+    return text, Scale(None)
+
+
+def _unwrapped(name: str) -> str:
+    name = re.sub(r"^of\s", "", name.strip(" _,"))
+    return name[1:-1].strip() if name[:1] + name[-1:] in ("()", "[]") else name
