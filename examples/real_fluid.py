@@ -15,4 +15,6 @@ for theory in ("kihara", "back"):
     for row in zip(temperature, pressure, liquid, vapor, strict=True):
         print("{:5.0f} {:8.3f} {:8.3f} {:8.3f}".format(*row))
 
-print(bhs.list_fluids().where("fluid == argon"))
+argon = bhs.list_fluids().where("fluid == argon")
+for model, off in zip(argon["model"], argon["vapor_pressure_aard_percent"], strict=True):
+    print(f"{model}: the vapor pressure is {off} % off")

@@ -44,7 +44,7 @@ def interface(
     """
     import numpy as np
 
-    from bhs_jax.data.columns import columns_of
+    from bhs_jax.data.quantities import columns_of
     from bhs_jax.dft import confined, profiles, tension, walls
     from bhs_jax.specs.calls import Calls
     from bhs_jax.thermo.state import State

@@ -1,14 +1,14 @@
 """What is made of a table's columns: checked numbers, mole fractions, groups and properties."""
 
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bhs_jax._base import checks
 from bhs_jax._base.checks import SUM_TOLERANCE
-from bhs_jax.data.quantities import FRACTION, FRACTIONS, Range, meaning, number
+from bhs_jax.data.quantities import FRACTION, Range, columns_of, meaning, number
 from bhs_jax.data.table import Table, is_frame
 
 
@@ -60,11 +60,6 @@ def require_kelvins(table: Table) -> None:
             f"{table.source} has units, so its pressure needs a temperature: give it a column of "
             "that name, or --temperature, in K"
         )
-
-
-def columns_of(quantity: str, columns: Iterable[str]) -> list[str]:
-    """Those that hold a quantity of the table, such as x_1 and x_2 for x."""
-    return [name for name in columns if name not in FRACTIONS and meaning(name).name == quantity]
 
 
 def composition(table: Table, count: int, stem: str = "x") -> tuple[np.ndarray, list[Check]]:

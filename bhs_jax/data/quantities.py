@@ -6,7 +6,7 @@ It loads without JAX or NumPy, so that `bhs --help` stays quick.
 import enum
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 
@@ -163,6 +163,11 @@ def meaning(column: str) -> Quantity:
         if re.fullmatch(pattern, column):
             return quantity
     return Quantity(column, OTHER, dimension=None)
+
+
+def columns_of(quantity: str, columns: Iterable[str]) -> list[str]:
+    """Those that hold a quantity of the table, such as x_1 and x_2 for x."""
+    return [name for name in columns if name not in FRACTIONS and meaning(name).name == quantity]
 
 
 def dimension(column: str) -> str | None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from bhs_jax._base import FilePath
 from bhs_jax.data import columns
+from bhs_jax.data.quantities import columns_of
 from bhs_jax.data.table import Table
 from bhs_jax.plots.figures import COLORS, figure_file
 
@@ -15,7 +16,7 @@ _LINES = ("-", "--", ":", "-.")
 
 def plot_structure(curves: Table, contacts: Table, path: FilePath | None, overwrite: bool) -> Any:
     """A panel for each pair of kinds, or for each state if those are fewer. Dots mark contact."""
-    state = ["eta", *columns.columns_of("x", curves)[:-1]]
+    state = ["eta", *columns_of("x", curves)[:-1]]
     by_state, by_pair = (columns.groups(curves, names) for names in (state, _PAIR))
     panels, lines = (by_pair, state) if len(by_pair) < len(by_state) else (by_state, _PAIR)
     if len(panels) > _MOST_PANELS:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from bhs_jax._base import messages
-from bhs_jax.data.columns import columns_of
 from bhs_jax.data.quantities import (
     ACTIVITY,
     CALCULATED,
@@ -18,6 +17,7 @@ from bhs_jax.data.quantities import (
     STATE,
     TRANSPORT,
     VARIABLES,
+    columns_of,
     meaning,
     number,
 )

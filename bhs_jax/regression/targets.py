@@ -10,15 +10,8 @@ import numpy as np
 from bhs_jax import units
 from bhs_jax._base import Numbers, checks, messages
 from bhs_jax.data import quantities
-from bhs_jax.data.columns import (
-    Check,
-    as_table,
-    columns_of,
-    in_range,
-    mole_fractions,
-    require_kelvins,
-)
-from bhs_jax.data.quantities import Family, Range, meaning, number
+from bhs_jax.data.columns import Check, as_table, in_range, mole_fractions, require_kelvins
+from bhs_jax.data.quantities import Family, Range, columns_of, meaning, number
 from bhs_jax.data.table import Table
 from bhs_jax.models.base import Model, as_model, info_of
 from bhs_jax.regression import inference

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bhs_jax._base import messages
-from bhs_jax.data.columns import columns_of, varies
+from bhs_jax.data.columns import varies
 from bhs_jax.data.compositions import Basis, mole_fractions_of, scaled_error
-from bhs_jax.data.quantities import FRACTIONS, meaning, number
+from bhs_jax.data.quantities import FRACTIONS, columns_of, meaning, number
 from bhs_jax.data.reading.header_fractions import Fraction, of_substance, read_fraction
 from bhs_jax.data.reading.header_names import error_stems, label_and_unit
 from bhs_jax.data.table import Compound, Table

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from bhs_jax._base import checks, messages
-from bhs_jax.data.columns import columns_of
+from bhs_jax.data.quantities import columns_of
 from bhs_jax.data.table import Table
 from bhs_jax.geometry.body import Body
 from bhs_jax.models.association import KINDS, Associating, Association

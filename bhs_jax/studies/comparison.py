@@ -10,7 +10,7 @@ import numpy as np
 from bhs_jax._base import messages
 from bhs_jax.data import columns
 from bhs_jax.data.columns import Check
-from bhs_jax.data.quantities import BELOW_ONE, number
+from bhs_jax.data.quantities import BELOW_ONE, columns_of, number
 from bhs_jax.data.table import Table
 from bhs_jax.geometry.body import Body
 from bhs_jax.geometry.enlarged import enlarged_shape
@@ -62,7 +62,7 @@ def compare(table: Table, molecules: ModelSpec, extra: Mapping[str, ModelSpec]) 
 
     `molecules` is a spec of the model bhs, which says what the molecules of each row are.
     """
-    virials = columns.columns_of("B2", table)
+    virials = columns_of("B2", table)
     quantities = virials if virials and "Z" not in table else ["Z"]
     specs = (molecules, *extra.values())
     names = list(dict.fromkeys(name for spec in specs for name in spec.columns))

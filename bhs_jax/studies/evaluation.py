@@ -12,7 +12,7 @@ import numpy as np
 from bhs_jax._base import messages
 from bhs_jax._compile.devices import pad_rows
 from bhs_jax.data import columns
-from bhs_jax.data.quantities import OF_TERM, PROPERTIES, TOTALS, VARIABLES, meaning
+from bhs_jax.data.quantities import OF_TERM, PROPERTIES, TOTALS, VARIABLES, columns_of, meaning
 from bhs_jax.data.table import Table
 from bhs_jax.dft.tension import surface_tension
 from bhs_jax.models.base import Model
@@ -52,7 +52,7 @@ def evaluate_states(
     if len(variables) != 1 and (variables or [*names] != [TENSION]):
         raise ValueError("give one of --eta, --density and --pressure, or a file of states")
     _require_temperature(spec, states, names)
-    fractions = [states[name] for name in columns.columns_of("x", states)]
+    fractions = [states[name] for name in columns_of("x", states)]
     x = np.stack(fractions, axis=-1) if fractions else None
     given = variables | {"x": x, "temperature": states.get("temperature", 1.0), "phase": phase}
     wanted = [name for name in names if name not in states]
@@ -110,7 +110,7 @@ class TableEvaluator:
         needed = (values for name, values in results.items() if not name.endswith(ERROR))
         bad = functools.reduce(np.logical_or, map(np.isnan, needed))
         results.pop("", None)
-        results = _with_phase_names(results, 1 + bool(columns.columns_of("x", table)))
+        results = _with_phase_names(results, 1 + bool(columns_of("x", table)))
         results["status"] = _status(bad, table, self.given, [*causes, *faults.items()])
         return dict(table) | {_unused(name, table): values for name, values in results.items()}
 
@@ -143,7 +143,7 @@ class TableEvaluator:
             count = len(jax.eval_shape(lambda r: np.zeros(self._spec.build(r).n_components), one))
         else:
             count = prepare(model).n_components
-        if count > 1 or columns.columns_of("x", own):
+        if count > 1 or columns_of("x", own):
             row["x"], found = columns.composition(own, count)
             for check in (check for check in reversed(found) if not check.ok.all()):
                 row["x"][~check.ok] = np.nan

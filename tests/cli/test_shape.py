@@ -43,7 +43,7 @@ def test_the_picture_is_drawn_and_never_replaced_unasked(command, tmp_path):
         (["benzne"], "did you mean 'benzene'"),
         (["C(C"], "check its syntax"),
         (["missing.xyz"], "no file missing.xyz"),
-        (["protein.pdb"], "must end in .xyz"),
+        (["protein.cif"], "must end in .xyz"),
         (["sphere() + chain(2)"], "one molecule"),
         (["chain(2)", "--united-atom"], "apply to a file"),
         (["rod(1)", "--plot", "rod.png"], "without any"),

@@ -71,7 +71,7 @@ def test_units_on_a_row_of_their_own_or_given_by_the_user(tmp_path):
     [
         (["p/furlong"], "'furlong' is not a known unit"),
         (["p [K]"], "'K' is not a known unit"),
-        (["eta (mPa s)"], "not a known unit"),
+        (["eta (mm)"], "not a known unit"),
         (["B2/v"], "not a known unit"),
         (["T/K", "p"], "'T/K' has a unit and 'p' has none"),
         (["rho [kg/m^3]"], "give the molar mass"),

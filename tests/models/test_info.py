@@ -49,6 +49,7 @@ def test_names_compile_nothing_and_never_stick_to_another_fluid(compilations):
     gas = propane.ideal_gas
     rows = {name: getattr(gas, name) for name in ("vibrations", "vibration_temperatures")}
     by_hand = bhs.PCSAFT(2, 3.6, 208).with_ideal_gas(bhs.IdealGas(44, gas.heat_capacity, **rows))
+    by_hand = by_hand.with_transport(bhs.Transport([1, 2, 3, 4]))
     assert jax.tree.structure(propane) == jax.tree.structure(by_hand)
 
 

@@ -159,16 +159,20 @@ def test_gradients_equal_finite_differences(given, bar):
     assert_allclose(jax.jacrev(split)(point).T, expected, rtol=1e-5, atol=1e-9)
 
 
-@pytest.mark.slow
-def test_under_jit_it_gives_the_same_and_lowers_for_cuda():
+def share(temperature):
     model = VanDerWaalsMixture([27 / 8, 9.0], [1.0, 1.5])
+    return bhs.flash(model, temperature, 0.05, [0.5, 0.5]).vapor_fraction
 
-    def share(temperature):
-        return bhs.flash(model, temperature, 0.05, [0.5, 0.5]).vapor_fraction
 
+def test_under_jit_it_gives_the_same():
     temperature = np.linspace(0.8, 1.4, 7)
     assert_allclose(jax.jit(share)(temperature), share(temperature), atol=1e-11)
-    lowered = jax.export.export(jax.jit(jax.vmap(jax.grad(share))), platforms=["cuda"])(temperature)
+
+
+@pytest.mark.slow
+def test_it_lowers_for_cuda():
+    slopes = jax.jit(jax.vmap(jax.grad(share)))
+    lowered = jax.export.export(slopes, platforms=["cuda"])(np.linspace(0.8, 1.4, 7))
     assert "custom_call" not in lowered.mlir_module()
 
 

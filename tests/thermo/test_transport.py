@@ -129,7 +129,7 @@ def test_the_command_fits_the_coefficients(records, tmp_path, command):
         "--set=ideal_gas.molar_mass=44.1",
     ]
     found = command("fit", "pc-saft", path, *given, "--json").json["parameters"]
-    assert_allclose(list(found.values()), RECORDS[0]["viscosity"], atol=1e-5)
+    assert_allclose(found["transport"]["viscosity"], [RECORDS[0]["viscosity"]], atol=1e-5)
 
 
 def test_what_is_missing_is_named(records):

@@ -11,8 +11,7 @@ import numpy as np
 from bhs_jax import units
 from bhs_jax._base import FilePath, checks
 from bhs_jax._base import text as _text
-from bhs_jax.data.columns import columns_of
-from bhs_jax.data.quantities import FRACTIONS, meaning
+from bhs_jax.data.quantities import FRACTIONS, columns_of, meaning
 from bhs_jax.data.reading import xml_tree
 from bhs_jax.data.reading.thermoml_blocks import (
     AIR,

@@ -12,13 +12,20 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from bhs_jax._base import FilePath, Numbers, checks, messages
+from bhs_jax._base.modules import labels, set_labels, yielding_property
 from bhs_jax._compile.batching import map_states
 from bhs_jax._compile.eager import interpreted
 from bhs_jax._compile.structure import Prepared, take_apart
 from bhs_jax.geometry.body import Body, spherocylinder_sizes
 from bhs_jax.geometry.descriptors import Described, describe
 from bhs_jax.models.base import Fractions, Model, PerComponent, ReducibleModel, mean
-from bhs_jax.models.hard.hard_fluid_training import BUNDLED, Training, load_training, self_contained
+from bhs_jax.models.hard.hard_fluid_training import (
+    BUNDLED,
+    LATEST,
+    Training,
+    load_training,
+    self_contained,
+)
 from bhs_jax.molecules.conformers import Conformers
 from bhs_jax.molecules.molecule import Molecule, one_conformer_notes
 
@@ -100,7 +107,6 @@ class HardFluid(ReducibleModel):
     """
 
     molecules: tuple[Component, ...]
-    training: str | None = eqx.field(static=True)
     _stored: str = eqx.field(static=True, repr=False)
     purely_repulsive: ClassVar[bool] = True
 
@@ -112,10 +118,8 @@ class HardFluid(ReducibleModel):
         listed = molecules if isinstance(molecules, list | tuple) and molecules else [molecules]
         self.molecules = tuple(map(_checked, range(len(listed)), listed))
         self._stored = self_contained(training)
-        if training is None or training in BUNDLED:
-            self.training = training and str(training)
-        else:
-            self.training = "own" if training == self._stored else str(Path(training).resolve())
+        if training is not None and training != self._stored:
+            set_labels(self, training=str(Path(training).resolve()))
         if not checks.is_traced(self.molecules):
             _warn_if_far(self.molecules, self._training)
         for line in one_conformer_notes(self.molecules):
@@ -124,6 +128,14 @@ class HardFluid(ReducibleModel):
     @property
     def n_components(self) -> int:
         return len(self.molecules)
+
+    @yielding_property
+    def training(self) -> str:
+        """The name of its coefficients, or the path that they were read from, or else "own"."""
+        return labels(self).get("training", self._stored if self._stored in BUNDLED else "own")
+
+    def _shown(self) -> dict[str, Any]:
+        return super()._shown() | ({} if self.training == LATEST else {"training": self.training})
 
     @property
     def _training(self) -> Training:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bhs_jax.data.columns import columns_of, varies
-from bhs_jax.data.quantities import LIQUIDS, MOLECULE, meaning, number
+from bhs_jax.data.columns import varies
+from bhs_jax.data.quantities import LIQUIDS, MOLECULE, columns_of, meaning, number
 from bhs_jax.regression.engine import start_checks
 from bhs_jax.regression.engine.objective import LOSSES, has_no_effect
 from bhs_jax.regression.engine.problem import Problem, Solution, undefined_cells

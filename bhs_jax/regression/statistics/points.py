@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bhs_jax.data.columns import columns_of, distinct
-from bhs_jax.data.quantities import DEW
+from bhs_jax.data.columns import distinct
+from bhs_jax.data.quantities import DEW, columns_of
 from bhs_jax.data.table import Table
 from bhs_jax.models.base import info_of
 from bhs_jax.regression.engine.problem import Problem, Solution
