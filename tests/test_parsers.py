@@ -1,7 +1,4 @@
-"""What is written reads back, and any mutation gives a result or a clear error.
-
-To fuzz for longer: BHS_FUZZ=20000 pytest tests/test_parsers.py
-"""
+"""What is written reads back, and any mutation gives a result or a clear error."""
 
 import os
 import random

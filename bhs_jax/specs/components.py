@@ -32,7 +32,8 @@ def named_fractions(table: Table) -> dict[str, Fraction]:
         elif table[column].dtype.kind in "if" and (own := _fraction(column)):
             if own.number and not own.substance and (label := f"component{own.number}") in table:
                 own = own._replace(substance=_only(table, label))
-            if not columns_of(own.kind, table):
+            is_packing = column == "y" and not table.keys().isdisjoint(("Z", "eta", "density"))
+            if not (columns_of(own.kind, table) or is_packing):
                 found[column] = own
     # Where a phase is given in two ways, mole fractions count; and a bare w may be a weight.
     in_moles = {own.kind for own in found.values() if own.basis is Basis.MOLES}

@@ -67,6 +67,11 @@ def test_what_is_no_mole_fraction_is_never_taken_for_one(file, header, values, c
         numbered(file(f"T/°C;P/kPa;{header}", CELSIUS, 101.325, values))
 
 
+def test_other_uses_of_these_letters_are_left_alone(file):
+    table = bhs.read_data(file("x1;y;Z;w;w [m/s]", X, 0.3, 4, 2, 1200))
+    assert by_component(table, 2, MASSES, NAMES) == table
+
+
 def test_mass_fractions_need_molar_masses(file):
     with pytest.raises(ValueError, match="needs molar masses"):
         by_component(bhs.read_data(file("T/K;w1", 300, W)), 2, None)

@@ -114,7 +114,8 @@ def _keep_mass_density(columns: list[Column]) -> None:
 
 
 def _is_of_a_mixture(name: str) -> bool:
-    return name.startswith("x_") or bool((own := read_fraction(name)) and own.kind == "x")
+    own = read_fraction(name) if name != "w" else None  # which may be a weight
+    return name.startswith("x_") or bool(own and own.kind == "x")
 
 
 def _tidy_text(cells: pl.Series, literal: bool) -> pl.Series:

@@ -73,27 +73,30 @@ def read_fraction(header: str) -> Fraction | None:
         if not (stem and (rest := _REST.fullmatch(text, stem.end()))):
             continue
         word, (name, scale) = stem[0].lower(), _without_unit(rest[2] or rest[4] or "")
-        if word in ("m", "b") and scale.basis is not Basis.MOLALITY:
+        # Not a chain length, a virial coefficient or a speed of sound.
+        if (word in ("m", "b") and scale.basis is not Basis.MOLALITY) or re.search("/s|s-1", name):
             return None
-        kind = "y" if (word[-1] == "y" and len(word) < 4) or word.startswith("vap") else "x"
-        name, in_vapor = _VAPOR.subn("", _LIQUID.sub("", name))
-        substance, _, liquid = name.rpartition("_")
-        if (
-            kind == "x"
-            and liquid.strip().lower() in WHICH_LIQUID
-            and (substance.strip("_") or rest[1])
-        ):
-            kind, name = WHICH_LIQUID[liquid.strip().lower()], substance
+        kind, name = _phase(word, name, bool(rest[1]))
         digits, name = (name, "") if (name := _unwrapped(name)).isdecimal() else (rest[1], name)
         per_cent = hundred or re.search(_PER_CENT, word)
         return Fraction(
-            "y" if in_vapor else kind,
+            kind,
             int(digits) if digits else None,
             name,
             scale.basis or basis,
             0.01 if per_cent and scale.factor == 1 else scale.factor,
         )
     return None
+
+
+def _phase(word: str, name: str, numbered: bool) -> tuple[str, str]:
+    """The kind of fraction, and the name without the words that told it."""
+    name, in_vapor = _VAPOR.subn("", _LIQUID.sub("", name))
+    if in_vapor or re.fullmatch(r"(w.?)?y|vap.*", word):
+        return "y", name
+    substance, _, liquid = name.rpartition("_")
+    which = WHICH_LIQUID.get(liquid.strip().lower())
+    return (which, substance) if which and (numbered or substance.strip("_")) else ("x", name)
 
 
 def of_substance(header: str) -> Fraction | None:
