@@ -98,3 +98,8 @@ def test_a_critical_line_has_no_holes():
         start = {"initial_temperature": theirs.temperature, "initial_density": theirs.density}
         assert_allclose(ours, feos_coordinates(theirs), rtol=1e-6)
     assert bhs.critical_point(model, binary(np.linspace(0, 1, 201))).converged.all()
+
+
+def test_a_pole_of_the_polar_term_near_one_kelvin_is_not_taken_for_the_hot_fluid():
+    methanethiol = bhs.PCSAFT(1.9751, 3.27395, 262.687, dipole=1.31337)
+    assert bhs.critical_point(methanethiol).temperature == pytest.approx(470, rel=0.03)  # measured
