@@ -1,44 +1,64 @@
-"""Fit HardFluid's coefficients and its uncertainty, to the bank and to any runs of your own.
+"""Fit HardFluid's corrections and its uncertainty, to the bank and to any runs of your own.
 
     python fitting/train_hard_fluid.py [OUT.json [RUNS.csv ...]]
 
 Your tables need the columns that `bhs simulate` writes. The fluids of the bank that are marked
-`test` take no part. `HardFluid(molecules, training="OUT.json")` uses the result; the bundled
-coefficients are bhs_jax/models/hard/hard_fluid.json.
+`test` take no part. `HardFluid(molecules, training="OUT.json")` uses the result; the bundled one is
+bhs_jax/models/hard/hard_fluid_813.json. docs/theory/hard-fluid.md has the method.
 """
 
 import dataclasses
 import sys
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
+import scipy.linalg
+import scipy.optimize
+from jax.flatten_util import ravel_pytree
 
 import bhs_jax as bhs
 from bhs_jax.data import columns
-from bhs_jax.geometry.descriptors import FLEXIBLE, RIGID, describe
-from bhs_jax.models.hard.hard_fluid import calibrate
-from bhs_jax.models.hard.hard_fluid_training import OUTPUTS, SCATTER, Training
+from bhs_jax.geometry.descriptors import FLEXIBLE, RIGID, Described, describe
+from bhs_jax.models.hard.hard_fluid import calibrate, corrected
+from bhs_jax.models.hard.hard_fluid_training import (
+    OUTPUTS,
+    SCATTER,
+    GaussianProcess,
+    Training,
+    similarity,
+)
 from bhs_jax.specs.molecule_specs import build_component, read_specs
 
-TERMS = (
-    *RIGID,
-    *("length * length", "length * hollows", "length * smoothness", "hollows * prolate"),
-    *(name for name in FLEXIBLE if name != "loops"),
+
+class Kind(NamedTuple):
+    """A process at the start: its descriptors, their scales over their typical sizes, and the
+    size of its correction to each of OUTPUTS."""
+
+    descriptors: tuple[str, ...]
+    scale: float
+    sizes: tuple[float, ...]
+
+
+KINDS = (
+    Kind(RIGID, 15, (0.1, 0.3, 0.3, 0.1, 0.03, 0, 1)),
+    Kind(tuple(name for name in FLEXIBLE if name != "loops"), 5, (0.1, 0.3, 0, 0.2, 0.1, 0.6, 0.2)),
 )
-SIZING = ("length", "hollows", "flexible")  # these also correct the unit, which mixtures show
-PRIOR = (0.1, 0.2, 0.3, 0.05)  # the expected effect of a typical value of a term on each output
-TAILS = 8  # the degrees of freedom of Student's loss, which spares the fit a few odd fluids
-WITHIN_TWICE = 0.95
+ODD = ("length", "hollows", "straight")  # the descriptors on which a shape's oddity depends
+ROUNDS, STEPS = 3, 50  # of linearizing the equation, and of L-BFGS in each
+TAILS = 8  # the degrees of freedom of Student's loss for the scatter
+WITHIN = {2: 0.96, 4: 0.999}  # the least share of the points within so many uncertainties
+DILUTE = 1e-7  # the packing fraction at which Z gives B2
 
 
 class Points(NamedTuple):
-    described: Any  # points by components; a pure fluid's molecule is repeated, with x = 0
+    """Components are along a second axis; a pure fluid's molecule is repeated, with x = 0."""
+
+    described: Described
     x: np.ndarray
     eta: np.ndarray
-    z: np.ndarray
+    measured: np.ndarray  # Z, or B2 / V at eta = DILUTE
     error: np.ndarray  # relative
     fluid: np.ndarray
 
@@ -46,115 +66,235 @@ class Points(NamedTuple):
 def read(tables):
     rows = []
     for table in tables:
-        table.require("molecule", "density", "Z", "Z_err")
+        table.require("molecule", *(("B2",) if "B2" in table else ("density", "Z", "Z_err")))
         for own in columns.groups(table, ["molecule"]):
             text, part = table["molecule"][own[0]], table._take(own)
             described = [describe(build_component(spec)) for spec in read_specs(str(text))]
             x = columns.mole_fractions(part, len(described))
-            eta = part.numbers("density") * (x @ [float(each.volume) for each in described])
-            z, errors = part.numbers("Z"), part.numbers("Z_err")
-            rows += [(described, *row, text) for row in zip(x, eta, z, errors / z, strict=True)]
+            volume = x @ [float(each.volume) for each in described]
+            if "B2" in part:
+                found = np.full(len(x), DILUTE), part["B2"] / volume, part["B2_err"] / part["B2"]
+            else:
+                z = part.numbers("Z")
+                found = part.numbers("density") * volume, z, part.numbers("Z_err") / z
+            rows += [(described, *row, text) for row in zip(x, *found, strict=True)]
     most = max(len(row[0]) for row in rows)
-    padded = [((d * most)[:most], np.pad(x, (0, most - len(x))), *rest) for d, x, *rest in rows]
+    padded = [
+        (
+            jax.tree.map(lambda *c: np.stack(c, -1), *(d * most)[:most]),
+            np.pad(x, (0, most - len(x))),
+            *rest,
+        )
+        for d, x, *rest in rows
+    ]
     return Points(*jax.tree.map(lambda *each: np.array(each), *padded))
 
 
-def over_points(function, training, points):
-    def one(described, x, eta):
-        return function(calibrate(training, described), eta, x)
-
-    return jax.jit(jax.vmap(one))(points.described, points.x, points.eta)
-
-
-def ln_z(model, eta, x):
-    return jnp.log(bhs.State(model.bodies, eta=eta, x=x).compressibility_factor())
+@jax.jit
+@jax.vmap
+@jax.value_and_grad
+def predicted(corrections, described, eta, x):
+    """The logarithm of what a point measures, and its slopes by the corrections."""
+    z = corrected(described, corrections).z(eta, x)
+    return jnp.log(jnp.where(eta > DILUTE, z, (z - 1) / DILUTE))
 
 
-def minimize(loss, start, steps=300):
-    optimizer = optax.lbfgs()
+class Prior(NamedTuple):
+    """Of one process. All but `mixing` are logarithms."""
 
-    def step(_, carried):
-        point, state = carried
-        value, slope = optax.value_and_grad_from_state(loss)(point, state=state)
-        move, state = optimizer.update(slope, state, point, value=value, grad=slope, value_fn=loss)
-        return point + move, state
-
-    return np.asarray(jax.lax.fori_loop(0, steps, step, (start, optimizer.init(start)))[0])
+    scales: np.ndarray
+    sizes: np.ndarray
+    mixing: np.ndarray  # below its diagonal, how each output follows the ones before
+    oddity: np.ndarray  # what a shape shares with no other: a constant, and its slopes by ODD
 
 
-def fit_coefficients(points):
-    """The training without its scatter, and each point's deviation when its fluid is left out."""
-    shape = len(TERMS), len(OUTPUTS)
-    blank = Training(TERMS, np.zeros(shape), np.zeros((*shape, 1)), np.zeros(len(SCATTER)))
-    values = np.array(blank.values(points.described[0].numbers))
-    flexible = points.described[0].numbers["flexible"] > 0
-    typical = [
-        np.sqrt(np.mean(row[flexible == (t in FLEXIBLE)] ** 2))
-        for t, row in zip(TERMS, values, strict=True)
-    ]
-    prior = np.outer(1 / np.array(typical), PRIOR)
-    prior[:, -1] *= np.isin(TERMS, SIZING)
-    basis = np.diag(prior.ravel())[:, prior.ravel() > 0].reshape(*shape, -1)
-    sigma = np.hypot(points.error, 0.0016 + 0.008 * points.eta)  # with what no such form can follow
+class Problem:
+    """The corrections that are likeliest, given the points and the priors."""
 
-    def residuals(free):
-        training = dataclasses.replace(blank, coefficients=basis @ free)
-        return (np.log(points.z) - over_points(ln_z, training, points)) / sigma
+    def __init__(self, points):
+        self.points, numbers = points, points.described.numbers
+        self.point, self.component = np.nonzero(points.x)  # of each slot that holds a molecule
+        table = np.stack([numbers[name] for name in (*RIGID, *FLEXIBLE)], axis=-1).round(5)
+        shapes, shape = np.unique(table.reshape(-1, table.shape[-1]), axis=0, return_inverse=True)
+        self.shape_of = shape.reshape(points.x.shape)
+        self.numbers = dict(zip((*RIGID, *FLEXIBLE), shapes.T, strict=True))
+        self.tables = [np.stack([self.numbers[n] for n in kind.descriptors], 1) for kind in KINDS]
+        self.corrections = np.zeros((len(shapes), len(OUTPUTS)))
+        priors = []
+        for kind, table in zip(KINDS, self.tables, strict=True):
+            typical = np.sqrt(np.mean(table[table.any(axis=1)] ** 2, axis=0))
+            zeros = np.zeros(len(OUTPUTS))
+            priors.append(
+                Prior(
+                    np.log(kind.scale * typical), zeros, np.diag(zeros), np.array([-6.0, 4, 2, 0])
+                )
+            )
+        # With the logarithm of the equation's own misfit: a constant, and its slope by η.
+        self.start, self.unravel = ravel_pytree((priors, np.array([-7.0, 2.0])))
+        self.covariance = jax.jit(self._covariance)
+        self.pull_back = jax.jit(jax.grad(lambda p, s, w: jnp.sum(w * self._covariance(p, s))))
 
-    def loss(free):
-        return (TAILS + 1) * jnp.sum(jnp.log1p(residuals(free) ** 2 / TAILS)) + free @ free
+    def processes(self, vector):
+        """Of each: its scaled shapes, the covariance between them, and a root of the outputs'."""
+        for kind, table, prior in zip(KINDS, self.tables, self.unravel(vector)[0], strict=True):
+            scaled = table / jnp.exp(prior.scales)[None]
+            own = jnp.exp(
+                prior.oddity @ np.array([np.ones(len(table)), *map(self.numbers.get, ODD)])
+            )
+            among = similarity(scaled, scaled) + jnp.diag(table.any(axis=1) * own**2)
+            mixing = jnp.eye(len(OUTPUTS)) + jnp.tril(prior.mixing, -1)
+            yield scaled, among, (jnp.array(kind.sizes) * jnp.exp(prior.sizes))[:, None] * mixing
 
-    # L-BFGS works in coordinates that make the curvature at the start the identity.
-    slopes, start = jax.jit(jax.jacfwd(residuals)), jnp.zeros(basis.shape[-1])
-    root = covariance_root(np.asarray(slopes(start)))
-    free = root @ minimize(lambda whitened: loss(root @ whitened), start)
+    def _covariance(self, vector, slopes):
+        """That of the points."""
+        shape, eta = self.shape_of[self.point, self.component], self.points.eta
+        total = jnp.zeros((len(eta), len(eta)))
+        for table, (_, among, root) in zip(self.tables, self.processes(vector), strict=True):
+            own = np.flatnonzero(table.any(axis=1)[shape])
+            loads = slopes[own] @ root
+            slots = among[shape[own]].T[shape[own]] * (loads @ loads.T)
+            for _ in range(2):
+                slots = jax.ops.segment_sum(slots, self.point[own], len(eta)).T
+            total += slots
+        misfit = self.unravel(vector)[1]
+        misfit = jnp.where(eta > DILUTE, jnp.exp(misfit[0] + misfit[1] * eta), 1e-4)
+        return total + jnp.diag(self.points.error**2 + misfit**2)
 
-    left = np.array(jax.jit(residuals)(free))
-    weights = np.minimum((TAILS + 1) / (TAILS + left**2), 1)
-    weighted = np.asarray(slopes(free)) * np.sqrt(weights)[:, None]
-    for fluid in np.unique(points.fluid):  # one Gauss-Newton step from the optimum of all
-        own = points.fluid == fluid
-        pull = weighted[own] @ covariance_root(weighted[~own])
-        left[own] += pull @ (pull.T @ left[own])
-    root = covariance_root(weighted)
-    training = dataclasses.replace(blank, coefficients=basis @ free, factor=basis @ root)
-    return training, left * sigma
+    def linearized(self):
+        """The slopes at each slot, and what slopes · corrections should be at each point."""
+        points, own = self.points, self.corrections[self.shape_of].swapaxes(1, 2)
+        values, slopes = map(np.asarray, predicted(own, points.described, points.eta, points.x))
+        targets = np.log(points.measured) - values + np.sum(slopes * own, axis=(1, 2))
+        return slopes[self.point, :, self.component], targets
+
+    def inverse(self, vector, slopes):
+        """That of the covariance, and half the logarithm of its determinant."""
+        root = scipy.linalg.cholesky(self.covariance(vector, slopes), lower=True)
+        lower = scipy.linalg.lapack.dpotri(root, lower=True)[0]
+        return lower + np.tril(lower, -1).T, np.sum(np.log(np.diag(root)))
+
+    def solve(self, vector, steps=6):
+        """Damped Gauss-Newton steps. Returns each shape's pull on the corrections."""
+        for step in range(steps):
+            slopes, targets = self.linearized()
+            solved = scipy.linalg.solve(self.covariance(vector, slopes), targets, assume_a="pos")
+            pulls = np.zeros_like(self.corrections)
+            np.add.at(
+                pulls, self.shape_of[self.point, self.component], slopes * solved[self.point, None]
+            )
+            new = sum(among @ pulls @ root @ root.T for _, among, root in self.processes(vector))
+            self.corrections += np.clip(
+                (new - self.corrections) * (1 if step < 2 else 0.6), -0.5, 0.5
+            )
+        return pulls
+
+    def likeliest_prior(self, vector):
+        slopes, targets = self.linearized()
+
+        def loss(vector):
+            inverse, half_log = self.inverse(vector, slopes)
+            solved, moved = inverse @ targets, np.asarray(vector - self.start)
+            slope = self.pull_back(vector, slopes, (inverse - np.outer(solved, solved)) / 2)
+            value = targets @ solved / 2 + half_log + moved @ moved / 8
+            return value / len(targets), (np.asarray(slope) + moved / 4) / len(targets)
+
+        return minimize(loss, vector, STEPS, np.c_[self.start - 3, self.start + 3])
+
+    def left_out(self, vector):
+        """Each point's deviation from a fit without its fluid."""
+        slopes, targets = self.linearized()
+        inverse, deviations = self.inverse(vector, slopes)[0], np.empty(len(targets))
+        solved = inverse @ targets
+        for fluid in np.unique(self.points.fluid):
+            own = np.flatnonzero(self.points.fluid == fluid)
+            deviations[own] = np.linalg.solve(inverse[np.ix_(own, own)], solved[own])
+        return deviations
 
 
-def covariance_root(jacobian):
-    return np.linalg.inv(np.linalg.cholesky(jacobian.T @ jacobian + np.eye(jacobian.shape[1]))).T
+def minimize(loss, start, steps, bounds=None):
+    options = {"method": "L-BFGS-B", "bounds": bounds, "options": {"maxiter": steps}}
+    return scipy.optimize.minimize(loss, start, jac=True, **options).x
 
 
-def fit_scatter(training, points, deviations):
-    """The likeliest scatter, then all errors scaled until WITHIN_TWICE of the points are."""
+def fit_processes(problem):
+    vector = problem.start
+    problem.solve(vector)
+    for _ in range(ROUNDS):
+        vector = problem.likeliest_prior(vector)
+        problem.solve(vector)
+    pulls, parts = problem.solve(vector, 10), []
+    every = zip(KINDS, problem.unravel(vector)[0], problem.processes(vector), strict=True)
+    for kind, prior, (scaled, _, root) in every:
+        own, root = np.any(scaled, axis=1), np.asarray(root)
+        scales = dict(zip(kind.descriptors, np.exp(prior.scales).tolist(), strict=True))
+        weights = (pulls @ root @ root.T)[own].round(6)
+        parts.append(GaussianProcess(scales, np.asarray(scaled)[own].round(8), weights, root))
+    return parts, problem.left_out(vector)
 
-    models = over_points(lambda model, *_: model, training, points)
 
-    def errors(scatter):
-        def one(model, eta, x):
-            return dataclasses.replace(model, scatter=scatter).uncertainty(eta, x)
+def fit_uncertainty(problem, parts, deviations):
+    """The likeliest scatter and scales of the processes' errors, then all scaled to meet WITHIN."""
+    rows = problem.points.eta > DILUTE
+    points = jax.tree.map(lambda each: each[rows], problem.points)
+    shapes, deviations = problem.shape_of[rows], deviations[rows]
+    novelties = np.zeros((len(parts), len(problem.corrections)))
+    for novelty, part, table in zip(novelties, parts, problem.tables, strict=True):
+        novelty[table.any(axis=1)] = part.novelties_left_out()
 
-        # Behind a barrier, or XLA would spend long on working out the constants.
-        return jax.vmap(one)(*jax.lax.optimization_barrier((models, points.eta, points.x)))
+    def factors(logs):
+        return [jnp.exp(own)[:, None] * part.factor for own, part in zip(logs, parts, strict=True)]
 
-    def loss(scatter):
-        variance = errors(scatter) ** 2 + points.error**2
+    @jax.jit
+    def claimed(vector, *arrays):
+        scatter, logs = unravel(vector)
+
+        def one(described, corrections, novelty, eta, x):
+            pairs = zip(factors(logs), novelty.T, strict=True)
+            errors = jnp.concatenate([f[:, None] * n[None, :, None] for f, n in pairs], axis=2)
+            return calibrate(described, corrections.T, errors, scatter).uncertainty(eta, x)
+
+        return jax.vmap(one)(*arrays)
+
+    arrays = (
+        points.described,
+        problem.corrections[shapes],
+        novelties.T[shapes],
+        points.eta,
+        points.x,
+    )
+
+    @jax.jit
+    @jax.value_and_grad
+    def loss(vector, *arrays):
+        variance = claimed(vector, *arrays) ** 2
         misfit = (TAILS + 1) * jnp.log1p(deviations**2 / variance / TAILS) + jnp.log(variance)
-        return jnp.sum(misfit) + jnp.sum(scatter[1:] ** 2) / 25
+        return (jnp.sum(misfit) + jnp.sum((vector - start) ** 2) / 9) / len(deviations)
 
-    scatter = minimize(loss, jnp.zeros(len(SCATTER)).at[0].set(-5.5), 60)
-    scale = np.quantile(np.abs(deviations) / (2 * jax.jit(errors)(scatter)), WITHIN_TWICE)
-    scatter = scatter + np.log(scale) * (np.arange(len(SCATTER)) == 0)
-    return dataclasses.replace(training, scatter=scatter, factor=scale * training.factor)
+    first = np.r_[-5.5, np.zeros(len(SCATTER) - 1)]
+    start, unravel = ravel_pytree((first, np.zeros((len(parts), len(OUTPUTS)))))
+    vector = minimize(lambda v: tuple(map(np.asarray, loss(v, *arrays))), start, 200)
+    ratios = np.abs(deviations) / np.asarray(claimed(vector, *arrays))
+    wider = np.log(max(np.quantile(ratios, share) / times for times, share in WITHIN.items()))
+    scatter, logs = unravel(vector)
+    parts = [
+        dataclasses.replace(part, factor=np.asarray(factor).round(6))
+        for part, factor in zip(parts, factors(logs + wider), strict=True)
+    ]
+    return Training(parts, np.asarray(scatter.at[0].add(wider)).round(4))
 
 
 def main(out=None, *own):
-    points = read([bhs.load_dataset("bank").where("test == 0"), *map(bhs.read_data, own)])
-    training, deviations = fit_coefficients(points)
-    training = fit_scatter(training, points, deviations)
-    print(f"{len(points.z)} points of {len(np.unique(points.fluid))} fluids")
-    print(f"{np.count_nonzero(training.coefficients)} coefficients")
-    print(f"Mean error in Z with each fluid left out: {100 * np.mean(np.abs(deviations)):.2f} %")
+    bundled = [bhs.load_dataset(name).where("test == 0") for name in ("bank", "bank-virials")]
+    problem = Problem(points := read([*bundled, *map(bhs.read_data, own)]))
+    parts, deviations = fit_processes(problem)
+    dense = points.eta > DILUTE
+    print(
+        f"{dense.sum()} values of Z and {np.sum(~dense)} of B2, of {len(set(points.fluid))} fluids"
+    )
+    for name, rows in (("Z", dense), ("B2", ~dense)):
+        mean = 100 * np.mean(np.abs(deviations[rows]))
+        print(f"Mean error in {name} with each fluid left out: {mean:.2f} %")
+    training = fit_uncertainty(problem, parts, deviations)
     if out:
         training.save(out)
 

@@ -9,7 +9,7 @@ import functools
 import re
 
 import numpy as np
-from tables import main, percent
+from tables import main, mean_and_most, percent
 
 import bhs_jax as bhs
 from bhs_jax.data import columns
@@ -22,10 +22,10 @@ SHOWN = ("hard-fluid", "bhs", "hard-bodies, mtpt1")
 LATER_FAMILIES = ["large-united-atom", "large-all-atom", "fused-rings", "sheet", "concave", "dense"]
 LATER_FAMILIES += ["large-cluster", "long-rod", "polymer", "ternary", "solution"]
 KINDS = {
-    "real molecules": ("all-atom", "united-atom"),
-    "flexible": ("chain", "tree"),
-    "rods, rings, spherocylinders": ("rod", "ring", "spherocylinder"),
-    "mixtures": ("mixture",),
+    "real molecules": ("all-atom", "united-atom", *LATER_FAMILIES[:3]),
+    "flexible": ("chain", "tree", "polymer"),
+    "rods, rings, sheets": ("rod", "long-rod", "ring", "spherocylinder", "sheet"),
+    "mixtures": ("mixture", "ternary", "solution"),
 }
 
 
@@ -36,29 +36,26 @@ def deviations(table):
     return {re.sub(r" \w+=", ", ", score.theory): score.deviations[:, 0] for score in kept}
 
 
-def models(table):
-    spec = ModelSpec.checked("hard-fluid", {}).for_columns(table)
+def models(table, **parameters):
+    spec = ModelSpec.checked("hard-fluid", parameters).for_columns(table)
     for rows in columns.groups(table, ["molecule"]):
         model = spec.build({"molecule": table["molecule"][rows[0]]})
         yield rows, model, columns.mole_fractions(table._take(rows), model.n_components)
 
 
-def uncertainties(table):
-    found = np.empty(table.n_rows)
-    for rows, model, x in models(table):
-        found[rows] = model.uncertainty(table["eta"][rows], x)
-    return 100 * found
-
-
-def first_families():
-    """The 416 fluids that the bundled coefficients come from."""
-    table = bhs.load_dataset("bank")
-    return table.where(~np.isin(table["family"], LATER_FAMILIES))
+def errors(table, **parameters):
+    """The size of each row's deviation, and its stated uncertainty, in per cent."""
+    found = np.empty((2, table.n_rows))
+    for rows, model, x in models(table, **parameters):
+        z = bhs.State(model, density=table["density"][rows], x=x).compressibility_factor()
+        found[0, rows] = np.abs(percent(z, table["Z"][rows]))
+        found[1, rows] = 100 * model.uncertainty(table["eta"][rows], x)
+    return found
 
 
 @functools.cache
 def set_aside():
-    table = first_families().where("test == 1")
+    table = bhs.load_dataset("bank").where("test == 1")
     return table, deviations(table)
 
 
@@ -96,28 +93,46 @@ def draw(path, table, found):
 
 def summary():
     table, found = set_aside()
-    off, claimed = np.abs(found["hard-fluid"]), uncertainties(table)
-    combined = np.hypot(claimed, noise := 100 * table["Z_err"] / table["Z"])
     draw("hard-fluid.png", table, found)
-    yield f"{len(np.unique(table['fluid']))} fluids set aside, {table.n_rows} points", "%"
-    yield "Mean deviation of HardFluid's Z", off.mean()
-    yield "Largest deviation", off.max()
-    yield "Mean error of the simulations", noise.mean()
-    yield "Median uncertainty that HardFluid states", np.median(claimed)
-    yield "Points within 3 %", f"{100 * np.mean(off < 3):.1f}"
-    yield "Points within twice the stated uncertainty", f"{100 * np.mean(off < 2 * claimed):.1f}"
-    yield "The same, with the simulations' errors added", f"{100 * np.mean(off < 2 * combined):.1f}"
+    later = np.isin(table["family"], LATER_FAMILIES)
+    groups = {"All": later | ~later, "Large and odd": later, "Small": ~later}
+    (off, claimed), older = errors(table), errors(table, training="bank-416")[0]
+
+    def row(name, statistic, *values, digits=2):
+        each = (statistic(*(own[rows] for own in values)) for rows in groups.values())
+        return name, *(f"{number:.{digits}f}" for number in each)
+
+    yield "Set aside", *groups
+    yield row("Fluids", lambda names: len(set(names)), table["fluid"], digits=0)
+    yield row("Points", len, off, digits=0)
+    yield row("Mean deviation of Z, %", np.mean, off)
+    yield row("The same with `bank-416`", np.mean, older)
+    yield row("Largest deviation, %", np.max, off)
+    yield row("Points within 2 %, %", np.mean, 100 * (off < 2), digits=1)
+    yield row("Mean error of the simulations, %", np.mean, 100 * table["Z_err"] / table["Z"])
+    yield row("Median stated uncertainty, %", np.median, claimed)
+    yield row("Points within twice that, %", np.mean, 100 * (off < 2 * claimed), digits=1)
+    yield row("Largest deviation over stated uncertainty", np.max, off / claimed, digits=1)
 
 
 def families():
     table, found = set_aside()
-    yield "Family", "Points", "hard-fluid", "bhs", "The best other theory", "Its deviation"
+    yield "Family", "Points", "hard-fluid", "The best other theory"
     for family in np.unique(table["family"]):
         rows = table["family"] == family
         means = {theory: mean_size(own[rows]) for theory, own in found.items()}
-        ours = [means.pop(theory) for theory in SHOWN[:2]]
-        best = min((mean, theory) for theory, mean in means.items() if mean == mean)
-        yield family, rows.sum(), *ours, *best[::-1]
+        yield family, rows.sum(), means.pop(SHOWN[0]), float(np.nanmin([*means.values()]))
+
+
+def virials():
+    table = bhs.load_dataset("bank-virials").where("test == 1")
+    off = np.empty(table.n_rows)
+    for rows, model, _ in models(table):
+        off[rows] = percent(bhs.virial_coefficients(model, 2), table["B2"][rows])
+    flexible = np.isin(table["family"], KINDS["flexible"])
+    yield "Set aside", "Molecules", "Deviation of B2", "Within 1 %"
+    for name, rows in (("Rigid", ~flexible), ("Flexible", flexible)):
+        yield name, rows.sum(), mean_and_most(off[rows]), np.sum(np.abs(off[rows]) < 1)
 
 
 def theories():
@@ -132,20 +147,5 @@ def theories():
             yield theory, *means
 
 
-def worst():
-    """The part that was fitted included."""
-    table = first_families()
-    off = np.empty(table.n_rows)
-    for rows, model, x in models(table):
-        z = bhs.State(model, eta=table["eta"][rows], x=x).compressibility_factor()
-        off[rows] = percent(z, table["Z"][rows])
-    claimed = uncertainties(table)
-    yield "Family", "Molecule", "η", "Deviation, %", "Stated uncertainty, %"
-    for k in np.argsort(-np.abs(off))[:3]:
-        text = table["molecule"][k]
-        name = f"`{text}`" if len(text) < 60 else f"fluid {table['fluid'][k]}"
-        yield table["family"][k], name, table["eta"][k], off[k], claimed[k]
-
-
 if __name__ == "__main__":
-    main(summary, families, theories, worst)
+    main(summary, families, virials, theories)

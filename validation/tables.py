@@ -32,7 +32,7 @@ def main(*tables):
     names = parser.parse_args().names or list(known)
     if unknown := set(names) - set(known):
         parser.error(f"no table {unknown.pop()!r}; there are {', '.join(known)}")
-    warnings.filterwarnings("ignore", "BHS puts Z")  # which is what the tables measure
+    warnings.filterwarnings("ignore", "BHS puts Z|.*HardFluid")  # which is what the tables measure
     for name in names:
         print_table(*known[name]())
         print()

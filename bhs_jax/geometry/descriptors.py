@@ -23,14 +23,10 @@ from bhs_jax.geometry.tangent import straight_positions
 from bhs_jax.molecules.graph import spanning_tree
 from bhs_jax.molecules.molecule import Molecule, remembered
 
-PROBES = (1.0, 4.0, 0.35, 2.0)  # radii, in units of 3V/S; the first two fix the stand-in
-_MISFITS = tuple(
-    f"{measure}_{coat}" for coat in ("thick", "thin", "middle") for measure in ("volume", "area")
-)
+PROBES = (1.0, 4.0)  # radii, in units of 3V/S
 RIGID = (
     *("length", "aspherical", "hollows", "roughness", "thickening", "grooves", "smoothness"),
-    *("oblong", "prolate", "straight", "concave", "extent", "solid", "layered", "lopsided"),
-    *("threefold", "fourfold", *(name for name in _MISFITS if name != "area_thick")),
+    *("oblong", "prolate", "straight", "concave", "extent"),
 )
 FLEXIBLE = (
     *("flexible", "long", "uneven", "bonds", "angles", "far_pairs", "hubs", "hub_pairs", "loops"),
@@ -40,7 +36,6 @@ _BENT = 0.15  # the breadth of the spread that halves the straightness
 _SHALLOW = 0.03  # grooves that take this share of the volume halve the smoothness
 _NEARLY_ROUND = 0.03  # the length at which a body is half aspherical
 _LONG = 8  # spheres
-_AXIS = np.polynomial.legendre.leggauss(3)
 
 
 class Described(NamedTuple):
@@ -104,7 +99,7 @@ def _rigid(
     radii: Array, centers: Array, reach: Array, areas: Array, volumes: Array, shares: Array
 ) -> Described:
     """The convex body whose growth by the probes would give the areas and the volume found."""
-    near, far = (probe * 3 * volumes[0] / areas[0] for probe in PROBES[:2])
+    near, far = (probe * 3 * volumes[0] / areas[0] for probe in PROBES)
     radius = (areas[2] - areas[1]) / (8 * math.pi * (far - near)) - (far + near) / 2
     surface = areas[1] - 4 * math.pi * near * (2 * radius + near)
     volume = volumes[1] - surface * near - 4 * math.pi * near**2 * (radius + near / 3)
@@ -117,37 +112,8 @@ def _rigid(
     offsets = centers - jnp.sum(shares[0][:, None] * centers, axis=0, keepdims=True)
     spread = jnp.sum(shares[0][:, None, None] * offsets[:, :, None] * offsets[:, None], axis=0)
     described = _of_bodies(areas[0], volumes[0], *smooth, spread, jnp.sum(shares[0] * radii**2))
-    # What the stand-in misses of the other coats, as the thickness that would make it up.
-    coats = jnp.array(PROBES[1:], radii.dtype) * near
-    coated = surface + 4 * math.pi * coats * (2 * radius + coats)
-    filled = volume + surface * coats + 4 * math.pi * coats**2 * (radius + coats / 3)
-    misfits = jnp.stack(
-        [(volumes[2:] - filled) / (areas[2:] * near), 1 - coated / areas[2:]], axis=1
-    )
-    more = dict(zip(_MISFITS, jnp.tanh(misfits).ravel(), strict=True))
-    more |= _of_moments(centers, shares[1], jnp.sum(shares[1] * (radii + near) ** 2) / 4)
-    more["concave"] = jnp.tanh(1 - radius / reach[0])
-    return described._replace(numbers=_numbers(near, **described.numbers | more))
-
-
-def _of_moments(centers: Array, shares: Array, size: Scalar) -> dict[str, Scalar]:
-    """Invariants of the centers' second to fourth moments. `size` is a squared radius."""
-    offsets = centers - jnp.sum(shares[:, None] * centers, axis=0, keepdims=True)
-    squares = jnp.sum(offsets**2, axis=1)
-    scale, pairs = shares @ squares + size, shares[:, None] * shares[None]
-    products, squares = jnp.sum(offsets[:, None] * offsets[None], axis=2) / scale, squares / scale
-    both = squares[:, None] * squares[None]
-    first, second, third = (
-        jnp.sum(shares[:, None, None] * offsets[:, :, None] * offsets[:, None], axis=0) / scale
-    )
-    return {
-        "extent": shares @ squares,
-        "solid": 27 * jnp.sum(first * jnp.cross(second, third)),
-        "layered": shares @ squares**2 - (shares @ squares) ** 2,
-        "lopsided": jnp.sum(pairs * both * products),
-        "threefold": jnp.sum(pairs * products * (2.5 * products**2 - 1.5 * both)),
-        "fourfold": jnp.sum(pairs * (35 * products**4 - 30 * products**2 * both + 3 * both**2)) / 8,
-    }
+    concave = jnp.tanh(1 - radius / reach[0])
+    return described._replace(numbers=described.numbers | {"concave": concave})
 
 
 @interpreted
@@ -156,19 +122,9 @@ def _spherocylinder(body: Body) -> Described:
     radius = body.mean_radius - quarter
     along = 4 * quarter**2 * (radius + 2 * quarter / 3) / (radius + 2 * quarter)
     measures = body.surface, body.volume
-    described = _of_bodies(
+    return _of_bodies(
         *measures, body.mean_radius, *measures, jnp.diag(jnp.pad(along[None], (0, 2))), radius**2
     )
-    # Its coated area lies about Gauss's points of the axis, and about the two ends.
-    coated, (nodes, weights) = radius + 3 * body.volume / body.surface, _AXIS
-    centers = jnp.pad(
-        2 * quarter * jnp.asarray([*nodes, -1, 1], along.dtype)[:, None], ((0, 0), (0, 2))
-    )
-    areas = jnp.concatenate(
-        [2 * quarter * jnp.asarray(weights, along.dtype), jnp.stack([coated] * 2)]
-    )
-    more = _of_moments(centers, areas / jnp.sum(areas), coated**2 / 4)
-    return described._replace(numbers=described.numbers | more)
 
 
 def _of_bodies(
@@ -201,6 +157,7 @@ def _of_bodies(
         oblong=1.5 * jnp.sum(uneven**2),
         prolate=4.5 * jnp.sum(uneven[:, :, None] * uneven[None] * uneven[:, None]),
         straight=length * _BENT / (_BENT + breadth),
+        extent=trace / (trace + size),
     )
     base = [(swelling * (1 + 3 * alpha) - 1) / 3, swelling**2 * area, swelling**3 * area, unit]
     return Described(true_volume, jnp.stack(base), numbers)

@@ -16,6 +16,7 @@ from bhs_jax._compile.cache import cached
 from bhs_jax._compile.structure import Prepared, Structure, shapes_of, snapshot, take_apart
 from bhs_jax._compile.walker import applied_to_first
 from bhs_jax.models.base import Model, as_model, block_size, info_of
+from bhs_jax.models.hard.nematic import Rods
 from bhs_jax.models.held import precomputed
 from bhs_jax.models.ideal_gas import IdealGas
 from bhs_jax.models.info import ModelInfo
@@ -46,6 +47,13 @@ class PreparedModel(Prepared):
     @functools.cached_property
     def limits(self) -> list[ranges.Limit]:
         return ranges.limits_of_parameters(self.info)
+
+    @functools.cached_property
+    def rods(self) -> Rods | None:
+        """Those of a `HardFluid` within it, if they can order."""
+        modules = () if self.traced else all_modules(self.structure.model(self.numbers))
+        found = (module._rods() for module in modules if hasattr(module, "_rods"))
+        return next(filter(Rods.can_order, found), None)
 
     @functools.cached_property
     def gas_limits(self) -> list[ranges.Limit]:

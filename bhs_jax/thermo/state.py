@@ -78,6 +78,9 @@ class State:
         self._ready: PreparedModel | None = ready
         if ready.limits:
             self._inputs.warn_outside(ready.limits)
+        if ready.rods and not checks.is_traced(value, temperature, x):
+            with jax.core.eval_context():
+                ready.rods.warn_if_near(value if variable == "eta" else self.eta, self._inputs.x)
 
     @property
     def model(self) -> Model:

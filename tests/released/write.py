@@ -69,7 +69,7 @@ def models():
         "associating": bhs.Associating(bhs.TPT1(2), bhs.Association(9, 0.01, 0, 0, 2, diameters=1)),
         "backone": bhs.Backone(3.05, 0.004, 1.2, squared_dipole=2.0),
         "hard-fluid": bhs.HardFluid(
-            [molecule.dimer([1.0, 0.8], 0.6), bhs.Body.spherocylinder(1.5)]
+            [molecule.dimer([1.0, 0.8], 0.6), bhs.Body.spherocylinder(1.5)], training="bank-416"
         ),
     }
 
@@ -139,8 +139,8 @@ def write():
         simulate(checkpoint="event-chains.npz", progress=interrupt, **EVENT_CHAINS)
     expected["event-chains"] = float(simulate(**EVENT_CHAINS)["density"][0])
 
-    training = load_training(None)
-    dataclasses.replace(training, coefficients=0.9 * training.coefficients).save("training.json")
+    training = load_training()
+    dataclasses.replace(training, scatter=0.9 * training.scatter).save("training.json")
     expected["training"] = trained("training.json")
     for name, content in (("expected", expected), ("options", options())):
         Path(f"{name}.json").write_text(json.dumps(content, indent=1), encoding="utf-8")
