@@ -96,4 +96,3 @@ nav:
       - reference/data.md
       - reference/simulation.md
   - Inside:
-      - compiler.md

@@ -94,7 +94,7 @@ def outputs(text, run):
                 printed = run(*(str(ROOT / w) if (ROOT / w).is_file() else w for w in words))
                 is_tabled = words[1].startswith("validation/")
                 shown = TABLE.match(text, block.end()) if is_tabled else line
-                if shown["text"]:
+                if shown and shown["text"]:
                     yield shown, printed
 
 

@@ -11,7 +11,7 @@ import pytest
 import bhs_jax as bhs
 from tests.manual import BLOCK, ROOT, agree, follow, in_a_process
 
-PAGES = [*ROOT.glob("*.md"), ROOT / "fitting/README.md", *ROOT.glob("docs/**/*.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("[bf]*/**/README.md"), *ROOT.glob("docs/**/*.md")]
 PAGES = sorted(page.relative_to(ROOT).as_posix() for page in PAGES)
 LONG_PAGES = ("docs/validation.md", "docs/tutorials/from-smiles", "docs/tutorials/from-lab")
 LONG_PAGES += tuple(f"docs/how-to/{name}" for name in ("train", "phase", "real", "simul", "own"))

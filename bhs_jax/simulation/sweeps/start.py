@@ -1,4 +1,9 @@
-"""Where a chain starts: a lattice free of overlap, with first guesses of steps and sizes."""
+"""Where a chain starts: a lattice free of overlap, with first guesses of steps and sizes.
+
+In the first half of equilibration at most, the isotropic start is squeezed to the size that a
+convex-body equation predicts. The aligned one is left to the pressure, so that it melts. At fixed
+volume both are squeezed to their box.
+"""
 
 import math
 
