@@ -18,7 +18,7 @@ from bhs_jax._base import text as _text
 from bhs_jax._base.output import atomic_path
 from bhs_jax.data.quantities import dimension
 from bhs_jax.data.reading import frames
-from bhs_jax.data.reading.assembly import assemble, join_plus_minus
+from bhs_jax.data.reading.assembly import assemble, move_signs_to_headers
 from bhs_jax.data.reading.cells import Marks, find_marks
 from bhs_jax.data.reading.layout import HEAD, find_layout
 from bhs_jax.data.reading.naming import Column, name_columns
@@ -69,7 +69,7 @@ def stream_table(path: FilePath, *, max_rows: int = 2**18, **options: Any) -> It
     named: list[Column] = []
     marks, first, done = Marks(), None, 0.0
     for rows, faults, progress in blocks:
-        join_plus_minus(rows)
+        move_signs_to_headers(rows)
         if first is None:
             named = name_columns(rows, columns, {})
             marks = find_marks(rows.cells, decimal)

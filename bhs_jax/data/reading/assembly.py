@@ -10,7 +10,7 @@ import polars as pl
 from bhs_jax._base import checks, messages
 from bhs_jax.data.quantities import dimension
 from bhs_jax.data.reading.cells import MISSING, PLUS_MINUS, Marks, Parsed, parse_numbers
-from bhs_jax.data.reading.header_fractions import read_fraction
+from bhs_jax.data.reading.header_fractions import of_substance, read_fraction
 from bhs_jax.data.reading.header_names import canonical, error_stems
 from bhs_jax.data.reading.naming import Column
 from bhs_jax.data.reading.rows import Rows
@@ -125,7 +125,25 @@ def _tidy_text(cells: pl.Series, literal: bool) -> pl.Series:
     return cells.str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True)
 
 
-def join_plus_minus(rows: Rows) -> None:
+def move_signs_to_headers(rows: Rows) -> None:
+    """Those that every cell of a column has: the `%` of a composition, or a lone `±`."""
+    for k, (header, cells) in enumerate(zip(rows.headers, rows.cells, strict=True)):
+        own = read_fraction(header) or of_substance(header)
+        if own and cells.dtype == pl.String and _are_per_cents(cells):
+            header = header if own.factor == 0.01 else f"{header} [%]"
+            new = read_fraction(header) or of_substance(header)
+            if new == own._replace(factor=0.01):
+                rows.headers = [*rows.headers[:k], header, *rows.headers[k + 1 :]]
+                rows.cells[k] = cells.str.replace(r"\s*%$", "")
+    _join_plus_minus(rows)
+
+
+def _are_per_cents(cells: pl.Series) -> bool:
+    signed = cells.str.ends_with("%")
+    return bool(signed.any() and (signed | cells.str.contains(MISSING)).all())
+
+
+def _join_plus_minus(rows: Rows) -> None:
     """Where a column holds only `±` signs, call the next one `+/-`: the error of the one before."""
     for k in range(len(rows.cells) - 2, 0, -1):
         cells = rows.cells[k]

@@ -188,7 +188,10 @@ def _below_header(rows: list[_Row], header: _Header, separator: str) -> Layout:
     names, lines, place = header.names, [header.row], rows.index(header.row)
     if units := _units_row(rows[place + 1], separator, len(names)):
         pairs = zip(names, units, strict=True)
-        names = [name if is_blank_unit(unit) else f"{name} [{unit}]" for name, unit in pairs]
+        names = [
+            name if is_blank_unit(unit) or (unit == "%" and unit in name) else f"{name} [{unit}]"
+            for name, unit in pairs
+        ]
         lines.append(rows[place + 1])
     texts = tuple(line.text for line in lines)
     titles = tuple(row.line for row in rows[:place] if not row.comment)

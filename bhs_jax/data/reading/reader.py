@@ -9,7 +9,7 @@ from typing import Any
 from bhs_jax._base import messages
 from bhs_jax._base import text as _text
 from bhs_jax.data.reading import thermoml
-from bhs_jax.data.reading.assembly import assemble, join_plus_minus
+from bhs_jax.data.reading.assembly import assemble, move_signs_to_headers
 from bhs_jax.data.reading.cells import find_marks
 from bhs_jax.data.reading.frames import PARQUET_MAGIC, frame_rows, parquet_rows
 from bhs_jax.data.reading.layout import HEAD, find_layout
@@ -107,7 +107,7 @@ def read_data(
             del text
             series.rows.notes += notes
     rows, style = series.rows, unit_style(units, series)
-    join_plus_minus(rows)
+    move_signs_to_headers(rows)
     named = name_columns(rows, columns, style.units)
     if discard is not None:
         style.prepare(named, rows, molar_mass)
