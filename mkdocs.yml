@@ -95,4 +95,3 @@ nav:
       - reference/fitting.md
       - reference/data.md
       - reference/simulation.md
-  - Inside:
