@@ -95,7 +95,7 @@ def test_it_says_where_rods_order():
         lambda: bhs.State(model, eta=[0.1, 0.45, 0.4]),
         lambda: bhs.State(model, density=0.4 / float(rod.volume)),
         lambda: bhs.State(mixed, eta=0.4, x=[[0.1, 0.9], [0.95, 0.05]]),
-        lambda: bhs.State(model.with_terms(lambda t, rho, x: -rho / t), eta=0.4, temperature=2.0),
+        lambda: bhs.State(model.with_terms(bhs.MeanField(1.0)), eta=0.4, temperature=2.0),
     ):
         with pytest.warns(UserWarning, match="eta = 0.4 these rods are near nematic order"):
             call()

@@ -101,10 +101,7 @@ def test_an_envelope_is_stable_where_the_flash_starts_to_split_and_nowhere_else(
     clear = envelope.is_stable & (t > 0.8 * kelvin)
     assert_flash_agrees(model, t[clear], p[clear], envelope.x[clear], envelope.y[clear])
 
-    if envelope.table().notes:  # it may stop where it runs almost along a critical line
-        assert "could not be traced" in repr(envelope)
-        assert np.abs(envelope.x - envelope.y).max(axis=1).min() < SHORTEST
-        return
+    assert not envelope.table().notes
     kelvins = np.geomspace(0.8 * kelvin, 2 * kelvin, 150)
     steps = np.flatnonzero(envelope.curve[1:] == envelope.curve[:-1])
     for level in np.exp(np.random.default_rng(seed).uniform(*np.log(limits), 8)):
@@ -175,3 +172,19 @@ def test_a_ternary_diagram_has_the_tie_lines_and_the_triangle_of_the_flash(comma
     ]
     feeds = np.array(plait) + np.outer([-0.01, 0.01], [-0.5, 1, -0.5])
     assert bhs.flash(model, 298.15, units.atmosphere, feeds).n_phases.tolist() == [2, 1]
+
+
+@pytest.mark.parametrize("kelvin", [298.15, 299.15, 300.15])
+def test_a_curve_of_tie_lines_closes_at_its_plait_point(kelvin):
+    """At the first two, Newton's plain step does not find the curve beyond that point."""
+    model = bhs.load_fluid(["water", "ethanol", "toluene"], "pc-saft")
+    assert len(bhs.ternary_diagram(model, kelvin, units.atmosphere).critical_points) == 1
+
+
+def test_an_envelope_is_traced_where_it_runs_almost_along_a_critical_line():
+    model = bhs.load_fluid(["methane", "butane"], "pc-saft", k_ij=0.022)
+    envelope = bhs.phase_envelope(model, [0.7, 0.3])
+    assert not envelope.table().notes
+    kelvin, pressure = min(envelope.critical_points)
+    split = bhs.flash(model, kelvin + np.array([-0.5, 0.5]), pressure, [0.7, 0.3])
+    assert split.n_phases.tolist() == [2, 1]

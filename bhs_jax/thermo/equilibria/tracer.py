@@ -24,8 +24,9 @@ _STEP_T, _STEP_P, _STEP_SHARE, _STEP_ETA = 0.01, 0.1, 0.02, 0.25
 _LEAP = 0.04  # phases that differ this little step over their critical point
 _OFF_COURSE = 0.3  # of a step: a point that is farther from its prediction is on another curve
 _FIRST_STRIDE, _SHORTEST_STRIDE, _GROWTH, _SHRINKAGE = 1e-3, 1e-7, 2.5, 2.1
-_MOST_POINTS, _MOST_CORRECTIONS = 3000, 10
+_MOST_POINTS, _MOST_CORRECTIONS = 3000, 20
 _TOLERANCE, _LOOSE, _ROUNDING = 1e-9, 1e-5, 2e-13
+_ALIKE, _MOST_DAMPING = 1.0, 1e-2  # the first is a difference of ln ρ_i between phases
 
 
 class Point(NamedTuple):
@@ -45,6 +46,13 @@ def _phase(model: Model, ln_t: Scalar, ln_p: Scalar, ln_densities: Array) -> tup
         return jnp.append(mu + point[2:], z - jnp.exp(point[1] - point[0] - ln_rho))
 
     return with_jacobian(values, jnp.hstack([ln_t, ln_p, ln_densities]))
+
+
+def _damped(matrix: np.ndarray, wanted: Vector) -> Vector:
+    """Levenberg's step. Near a critical point Newton's is wild until the residuals are small."""
+    left, sizes, right = np.linalg.svd(matrix)
+    damping = min(np.abs(wanted).max(), _MOST_DAMPING)
+    return right.T @ (left.T @ wanted * sizes / (sizes**2 + damping**2))
 
 
 class Tracer:
@@ -112,16 +120,18 @@ class Tracer:
         at, rows = guess, np.pad(rows, ((0, 0), (0, len(guess) - rows.shape[1])))
         for _ in range(_MOST_CORRECTIONS * patience):
             residual, jacobian, firm = self._linearized(at)
-            right = np.c_[-np.r_[residual, rows @ (at - guess)], np.eye(len(at))[-1]]
+            matrix, wanted = np.vstack([jacobian, rows]), -np.r_[residual, rows @ (at - guess)]
             try:
-                move, tangent = np.linalg.solve(np.vstack([jacobian, rows]), right).T
+                move, tangent = np.linalg.solve(matrix, np.c_[wanted, np.eye(len(at))[-1]]).T
             except np.linalg.LinAlgError:
                 return None
             if not np.isfinite([move, tangent]).all():
                 return None
             # Next to a critical point, rounding error keeps the moves long.
             tolerance = _LOOSE if np.abs(residual).max() < _ROUNDING else _TOLERANCE
-            at = at + move / max(self.change(at, at + move) / 5, 1)
+            near_critical = np.ptp(self.phases(at), axis=0).max() < _ALIKE
+            step = _damped(matrix, wanted) if near_critical else move
+            at = at + step / max(self.change(at, at + step) / 5, 1)
             if np.all(np.abs(move) < tolerance * (1 + np.abs(at))):
                 return Point(at, tangent) if firm else None
         return None
