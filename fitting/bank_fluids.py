@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 
 import numpy as np
-from bank_shapes import concave, joined, long_rod, polymer, rigid, sheet
+from bank_shapes import concave, crowded, joined, long_rod, polymer, rigid, sheet
 
 from bhs_jax import Body, Molecule, shape
 
@@ -209,6 +209,7 @@ HARDER = {  # where the families above leave a fit worst, or least sure
     "dense": (_clusters(bond=(0.15, 0.75), count=(2, 7), unequal=0.5), 35),
     "ternary": (functools.partial(mixture, count=3), 40),
     "solution": (solution, 20),
+    "crowded": (crowded, 30),
 }
 FAMILIES = PURE | {"mixture": (mixture, 70)} | HARDER
 

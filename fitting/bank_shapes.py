@@ -147,3 +147,20 @@ def polymer(random, number):
         block = random.choice([1, 2, count // 2])
         diameters = np.where(np.arange(count) // block % 2, round(random.uniform(0.5, 0.8), 3), 1)
     return Molecule(diameters * np.ones(count), [(p, k) for k, p in enumerate(parents, 1)])
+
+
+def crowded(random, number):
+    """Freely jointed, with spheres that hinder each other: a star of many arms, a brush, or beads
+    on small spacers."""
+    if number % 3 == 0:
+        arms = 5 + number // 3 % 6
+        parents = [max(k - arms, 0) for k in range(1, 1 + arms * random.choice([1, 1, 2]))]
+        diameters = [random.uniform(1, 1 + arms / 12), *[1] * len(parents)]
+    elif number % 3 == 1:
+        hubs, sides = random.integers(2, 5), random.integers(2, 5)
+        parents = [*range(hubs - 1), *np.repeat(range(hubs), sides).tolist()]
+        diameters = [1] * hubs + [random.uniform(0.5, 1)] * (hubs * sides)
+    else:
+        parents, period = range(random.integers(4, 13)), random.integers(2, 4)
+        diameters = np.where(np.arange(len(parents) + 1) % period, random.uniform(0.15, 0.5), 1)
+    return Molecule(np.round(diameters, 3), [(p, k) for k, p in enumerate(parents, 1)])
