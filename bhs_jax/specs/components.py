@@ -26,8 +26,9 @@ def named_fractions(table: Table) -> dict[str, Fraction]:
     found = {}
     for column in (name for name in table if not name.endswith("_err")):
         if meaning(column).dimension and meaning(column).name in (*FRACTIONS, *_OF_ONE_COMPONENT):
-            if (label := f"component{number(column)}") in table:
-                kind, name = meaning(column).name, _only(table, label)
+            kind, label = meaning(column).name, f"component{number(column)}"
+            if label in table or (kind in FRACTIONS and f"{kind}_1" not in table):
+                name = _only(table, label) if label in table else ""
                 found[column] = Fraction(kind, number(column), name, Basis.MOLES, 1.0)
         elif table[column].dtype.kind in "if" and (own := _fraction(column)):
             if own.number and not own.substance and (label := f"component{own.number}") in table:
@@ -87,6 +88,11 @@ def by_component(table: Table, count: int, masses: Any, names: Sequence[str] = (
             f"{table.source} is of {listed}, but the model has {count} component{'s' * (count > 1)}"
         )
     columns = named_fractions(table) if count > 1 else {}
+    spellings: dict[str, str] = {}  # the first of each substance, such as ethanol beside EtOH
+    for column, own in columns.items():
+        if own.substance and not table._compounds:
+            first = spellings.setdefault(usual_name(own.substance), own.substance)
+            columns[column] = own._replace(substance=first)
     substances = [own.substance for own in columns.values() if own.substance]
     substances = list(dict.fromkeys([*(own.name for own in table._compounds), *substances]))
     index: Any = {each: _component(each, masses, names, table) for each in substances}

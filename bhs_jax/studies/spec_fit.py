@@ -10,7 +10,7 @@ import numpy as np
 
 from bhs_jax._base import messages
 from bhs_jax.data.columns import varies
-from bhs_jax.data.quantities import MOLECULE, TRANSPORT, meaning
+from bhs_jax.data.quantities import DILUTE, MOLECULE, TRANSPORT, meaning
 from bhs_jax.data.shown_units import MODEL
 from bhs_jax.data.table import Table
 from bhs_jax.fluids.mixing import trusted_range
@@ -32,6 +32,7 @@ from bhs_jax.studies.starting_values import (
 
 _CARRIED = (IDEAL_GAS, model_specs.TRANSPORT)
 _BINARY = ("k_ij", "k12")
+_OF_MIXTURES = (*DILUTE, "azeotrope_x", "azeotrope_pressure")  # which need no x
 _SIZES = ("diameter", "diameters")
 _UNSEEN = {
     ("vapor_pressure",): {"sigma", "close_packed_volume", "characteristic_density"},
@@ -74,6 +75,8 @@ class SpecFit:
                 .n_components
             )
             tables = [by_component(table, count, spec.molar_masses, spec.names) for table in tables]
+            for table in tables if count > 1 else ():
+                _require_composition(table)
         self._measured = {*targets} or _measured(tables)
         spec = with_starting_values(_with_one_binary_parameter(spec), tables)
         spec = with_typical_transport(spec, self._measured & {*TRANSPORT})
@@ -251,6 +254,14 @@ def _with_one_binary_parameter(spec: ModelSpec) -> ModelSpec:
     if name and 2 in [len(np.atleast_1d(parameters.get(key, ()))) for key in (name, "sigma")]:
         parameters[name] = value[0][1] if np.shape(value) == (2, 2) else value
     return replace(spec, parameters=parameters)
+
+
+def _require_composition(table: Table) -> None:
+    if not (is_of_a_mixture(table) or any(meaning(name).name in _OF_MIXTURES for name in table)):
+        raise ValueError(
+            f"the model is a mixture, but {table.source} has no composition that bhs knows among "
+            f'its columns {", ".join(table)}. Name it, as in --column "x_1 [wt%]=HEADER"'
+        )
 
 
 def _check_columns(spec: ModelSpec, table: Table) -> None:

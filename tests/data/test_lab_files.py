@@ -42,6 +42,11 @@ def numbered(path):
         ("x1;y_ethanol", np.char.mod("%.2f%%", 100 * X), np.char.mod("%.2f %%", 100 * Y)),
         ("ethanol [wt%];wy1", np.char.mod("%.15g%%", 100 * W), np.char.mod("%.15g%%", 100 * WY)),
         ("ethanol [wt%];y1\n-;-;%;-", 100 * W, Y),
+        ("x_ethanol;y_EtOH", X, Y),
+        ("x2;y2", 1 - X, 1 - Y),
+        ("x1_mass;yw1", W, WY),
+        ("ω1;y_2_mass", W, 1 - WY),
+        ("Ethanol in liquid (mol%);ethanol (vapour phase) [wt%]", 100 * X, 100 * WY),
         ("m1/(mol/kg);y1", MOLALITY, Y),
         ("molality_ethanol;y1", MOLALITY, Y),
     ],
@@ -122,3 +127,12 @@ def test_a_plot_is_in_the_units_of_its_data(file):
     top, bottom = result.plot().axes
     assert "psig" in top.get_ylabel() and "°C" in bottom.get_xlabel()
     assert_allclose(top.lines[0].get_xydata(), [[0, 54.1], [20, 106.6], [40, 183.9]], atol=1e-9)
+
+
+def test_a_mixture_s_file_without_a_composition_says_so(file, command):
+    path = file("T/°C;P/kPa;strength", CELSIUS, 101.325, 100 * W)
+    fit = "fit", "pc-saft", path, "--fluid", "ethanol,water", "--json"
+    assert "no composition that bhs knows among its columns" in command(*fit).err
+    k_ij = command(*fit, "--column", "x_1 [wt%]=strength").json["parameters"]["k_ij"]
+    file("T/°C;P/kPa;x1", CELSIUS, 101.325, X)
+    assert k_ij == pytest.approx(command(*fit).json["parameters"]["k_ij"], abs=1e-6)

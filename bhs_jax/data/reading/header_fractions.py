@@ -27,15 +27,17 @@ _UNITS: dict[str, tuple[Basis | None, float]] = {  # with no basis, the label's
 }
 _STEMS = {
     r"(?:liquid |vapou?r )?(?:mass|weight|wt\.?)[ _-]?frac(?:tion)?s?": Basis.MASS,
-    r"w[ _]?[xy](?![a-z])|w": Basis.MASS,
+    r"(?:w[ _]?[xy]|[xy]w)(?![a-z])|w|ω(?=[ _]?\d)": Basis.MASS,
     rf"(?:mass|weight|wt\.?)[ _-]?{_PER_CENT}": Basis.MASS,
     r"(?:liquid |vapou?r )?mole?[ _-]?frac(?:tion)?s?|[xy]": Basis.MOLES,
     rf"mole?[ _-]?{_PER_CENT}": Basis.MOLES,
     r"molality|[mb]": Basis.MOLALITY,
 }
-_REST = re.compile(r"[ _]?([1-9]\d?)(?![\w,-])(.*)|()((?:[_\s(\[/,].*)?)", re.S)
-_VAPOR = re.compile(r"[_\s,]*\(?\b(?:vap(?:ou?r)?|gas)\)?$|_(?:vap(?:ou?r)?|gas)$", re.I)
-_LIQUID = re.compile(r"(?:[_,]|\s+|\s*\()liq(?:uid)?\)?$", re.I)
+_REST = re.compile(r"[ _]?([1-9]\d?)(?![^\W_]|[,-])(.*)|()((?:[_\s(\[/,].*)?)", re.S)
+_VAPOR, _LIQUID = (
+    re.compile(rf"(?:^|[_\s,(]+)(?:in (?:the )?)?(?:{phase})(?: phase)?\)?$", re.I)
+    for phase in ("vap(?:ou?r)?|gas", "liq(?:uid)?")
+)
 
 
 class Scale(NamedTuple):
@@ -92,7 +94,7 @@ def read_fraction(header: str) -> Fraction | None:
 def _phase(word: str, name: str, numbered: bool) -> tuple[str, str]:
     """The kind of fraction, and the name without the words that told it."""
     name, in_vapor = _VAPOR.subn("", _LIQUID.sub("", name))
-    if in_vapor or re.fullmatch(r"(w.?)?y|vap.*", word):
+    if in_vapor or re.fullmatch(r"(w.?)?yw?|vap.*", word):
         return "y", name
     substance, _, liquid = name.rpartition("_")
     which = WHICH_LIQUID.get(liquid.strip().lower())
@@ -100,9 +102,10 @@ def _phase(word: str, name: str, numbered: bool) -> tuple[str, str]:
 
 
 def of_substance(header: str) -> Fraction | None:
-    """Such as `ethanol [wt%]`, if that is a substance."""
+    """Such as `ethanol [wt%]` or `ethanol in vapor (mol%)`, if that is a substance."""
     name, (basis, factor) = _without_unit(header[:200])
-    return Fraction("x", None, name, basis, factor) if basis and basis is not Basis.OTHER else None
+    kind, name = _phase("", name, numbered=False)
+    return Fraction(kind, None, name, basis, factor) if basis and basis is not Basis.OTHER else None
 
 
 def _without_unit(text: str) -> tuple[str, Scale]:

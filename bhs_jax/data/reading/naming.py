@@ -98,7 +98,8 @@ def _apply_choices(columns: list[Column], choices: ColumnChoices, place: str) ->
         column = _find(columns, choice, place)
         label, unit = names.label_and_unit(str(wanted).strip())
         stem = label.removesuffix("_err")
-        if known := names.canonical(stem) or (dimension(stem) and stem):
+        known = names.canonical(stem) or (dimension(stem) and stem)
+        if known and not _needs_a_model(str(wanted).strip(), unit):
             name, column.unit = known + label[len(stem) :], unit or column.unit
             if names.is_over_kt(stem):
                 column.label = stem
@@ -168,14 +169,19 @@ def _unit_fits(column: Column, name: str) -> bool:
     return bool(_REMARKS.fullmatch(unit) or conversion(unit, dimension(name) or "number"))
 
 
+def _needs_a_model(header: str, unit: str | None) -> bool:
+    """Whether it is a composition that only a model can turn into a numbered mole fraction."""
+    if not (fraction := read_fraction(header)):
+        return False
+    is_named = unit and fraction.substance and not _REMARKS.fullmatch(unit)
+    return fraction.basis is not Basis.MOLES or bool(is_named)
+
+
 def _usual_meaning(column: Column, columns: list[Column], place: str) -> str | None:
     """The canonical name, minding the single letters whose case changes their meaning."""
     labels, unit = [other.label for other in columns], column.unit or ""
-    if (fraction := read_fraction(column.header)) and (
-        fraction.basis is not Basis.MOLES
-        or (unit and fraction.substance and not _REMARKS.fullmatch(unit))
-    ):
-        return None  # it takes a model to say which mole fraction that is
+    if _needs_a_model(column.header, unit):
+        return None
     for name, letters in _TRANSPORT.items():
         found = conversion(unit, dimension(name) or "")
         if names.key(column.label) in letters and found and found.physical:
