@@ -107,14 +107,10 @@ def _solve(box: Box, model: Model, t: Scalar, phases: Array) -> Solution:
     length, width = _size(model, t, phases, box)
     problem = _problem(model, t, phases, length, box.cells)
     end = least_grand_potential(problem, _guess(phases, width / length, box.cells), _MOST_STEPS)
-    status = first_of(
-        (~end.converged, Status.NOT_CONVERGED),
-        (
-            ~(end.grand_potential > 0) | ~_is_resolved(problem, phases, end.ln_ratio),
-            Status.UNRESOLVED,
-        ),
-    )
-    tension = nan_unless(status == Status.CONVERGED, t * end.grand_potential)
+    resolved = end.converged & (end.grand_potential > 0)
+    resolved &= _is_resolved(problem, phases, end.ln_ratio)
+    status = first_of((~resolved, Status.UNRESOLVED))
+    tension = nan_unless(resolved, t * end.grand_potential)
     return Solution(status, tension, length, end.ln_ratio)
 
 

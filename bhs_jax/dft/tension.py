@@ -21,8 +21,9 @@ from bhs_jax.thermo.equilibria.status import Status
 from bhs_jax.thermo.prepared import PreparedModel, prepare
 from bhs_jax.thermo.state import PerState
 
-# The second of each is tried where the first does not resolve the profile.
-_FOR_TENSIONS, _FOR_PROFILES = (Box(48), Box(256, 2.5)), (Box(192), Box(1024, 4.0))
+# The second of each is tried where the first does not resolve the profile, as when a thick film of
+# a near-critical gas lies on a liquid.
+_FOR_TENSIONS, _FOR_PROFILES = (Box(48), Box(512, 7.0)), (Box(192), Box(1024, 8.0))
 INTERFACES_AT_ONCE = 16
 _ABSENT = 1e-30  # the mole fraction that stands for 0
 

@@ -57,6 +57,24 @@ def test_two_liquids_have_the_tension_of_feos():
 
 
 @slow
+def test_water_under_a_thick_film_of_near_critical_carbon_dioxide():
+    """FeOs does not converge here, so the check is Gibbs's adsorption equation."""
+    model, z = bhs.load_fluid(["water", "CO2"]), [0.5, 0.5]
+    low, middle, high = np.array([84.9, 85, 85.1]) * units.bar
+    liquid = bhs.flash(model, 313.0, np.array([low, high]), z).liquid
+    mu = 313 * (np.log(liquid.x * liquid.density[:, None]) + liquid.residual_chemical_potential())
+    change = np.diff(bhs.surface_tension(model, 313.0, z, pressure=np.array([low, high])))
+    adsorption = bhs.interface(model, 313.0, z, pressure=middle).adsorption
+    assert_allclose(change, -np.diff(mu, axis=0) @ adsorption, rtol=1e-3)
+
+
+@slow
+def test_a_liquid_that_would_split_has_no_tension_against_its_vapor():
+    with pytest.raises(ValueError, match="a liquid that would split"):
+        bhs.surface_tension(bhs.load_fluid(["water", "1-butanol"]), 298.15, [0.985, 0.015])
+
+
+@slow
 def test_the_adsorption_of_a_solute_is_that_of_gibbs_s_equation():
     """dγ = -Σ Γ_i dμ_i along an isotherm."""
     model, x = bhs.load_fluid(["methane", "decane"], "pc-saft", k_ij=0), np.array([0.199, 0.201])

@@ -47,7 +47,8 @@ _CAUSES = {
     Status.ONE_PHASE: "the feed does not split there",
     Status.UNRESOLVED: (
         "the profile does not settle to both phases on the largest grid; a third phase may wet "
-        "the interface, or the liquid be so cold that it freezes"
+        "the interface, as it does from a liquid that would split, or the liquid may be so cold "
+        "that it freezes"
     ),
     Status.NOT_CONVERGED: "the search did not converge; try conditions a little apart",
 }
