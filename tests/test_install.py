@@ -41,4 +41,4 @@ def test_the_tutorials_work_from_a_wheel(tmp_path):
     run(python, "-m", "pip", "--quiet", "install", f"{wheel}[smiles]", cwd=tmp_path)
     pages = sorted(ROOT.glob("docs/tutorials/*.md"))
     run(python, ROOT / "tests/manual.py", *pages, cwd=tmp_path)
-    assert len(list(tmp_path.glob("*.png"))) >= len(pages) == 3
+    assert len(list(tmp_path.glob("*.png"))) >= len(pages) == 4
