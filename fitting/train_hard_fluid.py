@@ -4,10 +4,11 @@
 
 Your tables need the columns that `bhs simulate` writes. The fluids of the bank that are marked
 `test` take no part. `HardFluid(molecules, training="OUT.json")` uses the result; the bundled one is
-bhs_jax/models/hard/hard_fluid_813.json. docs/theory/hard-fluid.md has the method.
+bhs_jax/models/hard/hard_fluid_843.json. docs/theory/hard-fluid.md has the method.
 """
 
 import dataclasses
+import itertools
 import sys
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 import scipy.optimize
+import scipy.sparse
 from jax.flatten_util import ravel_pytree
 
 import bhs_jax as bhs
@@ -41,12 +43,17 @@ class Kind(NamedTuple):
     sizes: tuple[float, ...]
 
 
+# The bank has no flexible rings, and the likelihood finds no use for the others.
+UNUSED = ("loops", "smoothness", "straight")
 KINDS = (
-    Kind(RIGID, 15, (0.1, 0.3, 0.3, 0.1, 0.03, 0, 1)),
-    Kind(tuple(name for name in FLEXIBLE if name != "loops"), 5, (0.1, 0.3, 0, 0.2, 0.1, 0.6, 0.2)),
+    Kind(tuple(n for n in RIGID if n not in UNUSED), 25, (0.3, 0.8, 0.8, 0.3, 0.1, 0, 1)),
+    Kind(tuple(n for n in FLEXIBLE if n not in UNUSED), 5, (0.1, 0.3, 0, 0.2, 0.1, 0.6, 0.2)),
 )
 ODD = ("length", "hollows", "straight")  # the descriptors on which a shape's oddity depends
-ROUNDS, STEPS = 3, 50  # of linearizing the equation, and of L-BFGS in each
+# Of L-BFGS on the priors, between linearizations. A later one is about corrections that know each
+# fluid's own runs, which a long search would turn to account.
+STEPS = (70, 20, 20, 20)
+SHARES = 0.7 ** np.arange(10)  # of a Gauss-Newton step, among which the best is taken
 TAILS = 8  # the degrees of freedom of Student's loss for the scatter
 WITHIN = {2: 0.96, 4: 0.999}  # the least share of the points within so many uncertainties
 DILUTE = 1e-7  # the packing fraction at which Z gives B2
@@ -108,6 +115,41 @@ class Prior(NamedTuple):
     oddity: np.ndarray  # what a shape shares with no other: a constant, and its slopes by ODD
 
 
+class Misfit(NamedTuple):
+    """The logarithms of what no correction mends."""
+
+    of_points: np.ndarray  # a constant, and its slope by η
+    of_mixtures: np.ndarray  # shared by a mixture's points: a constant, and a slope by its sizes
+
+
+class Covariance(NamedTuple):
+    """That of the points is the sum of `among` ∘ `loads` · `loads` over the sources, plus noise."""
+
+    among: list[np.ndarray]  # the groups of each source
+    loads: list[np.ndarray]  # of its slots
+    noise: np.ndarray
+
+
+class Source:
+    """A slot is the part of one point that is due to one group, such as a component's shape."""
+
+    def __init__(self, points, groups, n_points, n_groups):
+        ones, slots = np.ones(len(points)), np.arange(len(points))
+        self.points, self.groups = points, groups
+        self.by_point = scipy.sparse.csr_array((ones, (points, slots)), (n_points, len(slots)))
+        self.by_group = scipy.sparse.csr_array((ones, (groups, slots)), (n_groups, len(slots)))
+
+    def covariance(self, among, loads):
+        slots = among[self.groups][:, self.groups] * (loads @ loads.T)
+        return self.by_point @ (self.by_point @ slots).T
+
+    def pulled_back(self, among, loads, weights):
+        """The gradients of Σ weights ∘ covariance."""
+        weights = weights[self.points][:, self.points]
+        by_among = self.by_group @ (self.by_group @ (weights * (loads @ loads.T))).T
+        return by_among, 2 * (weights * among[self.groups][:, self.groups]) @ loads
+
+
 class Problem:
     """The corrections that are likeliest, given the points and the priors."""
 
@@ -124,15 +166,20 @@ class Problem:
         for kind, table in zip(KINDS, self.tables, strict=True):
             typical = np.sqrt(np.mean(table[table.any(axis=1)] ** 2, axis=0))
             zeros = np.zeros(len(OUTPUTS))
-            priors.append(
-                Prior(
-                    np.log(kind.scale * typical), zeros, np.diag(zeros), np.array([-6.0, 4, 2, 0])
-                )
-            )
-        # With the logarithm of the equation's own misfit: a constant, and its slope by η.
-        self.start, self.unravel = ravel_pytree((priors, np.array([-7.0, 2.0])))
-        self.covariance = jax.jit(self._covariance)
-        self.pull_back = jax.jit(jax.grad(lambda p, s, w: jnp.sum(w * self._covariance(p, s))))
+            oddity = np.array([-7.0, 4, 2, 0])
+            priors.append(Prior(np.log(kind.scale * typical), zeros, np.diag(zeros), oddity))
+        misfit = Misfit(np.array([-7.0, 2]), np.array([[-6.0, 2], [-6.0, 2]]))
+        self.start, self.unravel = ravel_pytree((priors, misfit))
+
+        shape = self.shape_of_slot = self.shape_of[self.point, self.component]
+        count = len(points.eta)
+        self.slots = [np.flatnonzero(table.any(axis=1)[shape]) for table in self.tables]
+        self.sources = [Source(self.point[s], shape[s], count, len(shapes)) for s in self.slots]
+        self.mixed = np.flatnonzero(points.x.max(axis=1) < 1)
+        mixtures, mixture = np.unique(points.fluid[self.mixed], return_inverse=True)
+        self.sources.append(Source(self.mixed, mixture, count, len(mixtures)))
+        self.factors = jax.jit(self._factors)
+        self.pull_back = jax.jit(lambda v, s, w: jax.vjp(self._factors, v, s)[1](w)[0])
 
     def processes(self, vector):
         """Of each: its scaled shapes, the covariance between them, and a root of the outputs'."""
@@ -145,27 +192,38 @@ class Problem:
             mixing = jnp.eye(len(OUTPUTS)) + jnp.tril(prior.mixing, -1)
             yield scaled, among, (jnp.array(kind.sizes) * jnp.exp(prior.sizes))[:, None] * mixing
 
-    def _covariance(self, vector, slopes):
-        """That of the points."""
-        shape, eta = self.shape_of[self.point, self.component], self.points.eta
-        total = jnp.zeros((len(eta), len(eta)))
-        for table, (_, among, root) in zip(self.tables, self.processes(vector), strict=True):
-            own = np.flatnonzero(table.any(axis=1)[shape])
-            loads = slopes[own] @ root
-            slots = among[shape[own]].T[shape[own]] * (loads @ loads.T)
-            for _ in range(2):
-                slots = jax.ops.segment_sum(slots, self.point[own], len(eta)).T
-            total += slots
-        misfit = self.unravel(vector)[1]
-        misfit = jnp.where(eta > DILUTE, jnp.exp(misfit[0] + misfit[1] * eta), 1e-4)
-        return total + jnp.diag(self.points.error**2 + misfit**2)
+    def _factors(self, vector, slopes):
+        _, among, roots = zip(*self.processes(vector), strict=True)
+        loads = [slopes[slots] @ root for slots, root in zip(self.slots, roots, strict=True)]
+        misfit, points = self.unravel(vector)[1], self.points
+        mixed = jax.tree.map(lambda each: each[self.mixed], points)
+        volumes, ln_units = mixed.x * mixed.described.volume, np.log(mixed.described.base[:, 3])
+        shares = volumes / volumes.sum(axis=1, keepdims=True)
+        sizes = np.sum(shares * ln_units**2, axis=1) - np.sum(shares * ln_units, axis=1) ** 2
+        scales = jnp.exp(np.c_[np.ones(len(sizes)), np.sqrt(np.abs(sizes))] @ misfit.of_mixtures.T)
+        trends = (1 - 1 / mixed.measured)[:, None] * np.c_[np.ones(len(sizes)), 10 * mixed.eta - 3]
+        own = jnp.exp(misfit.of_points[0] + misfit.of_points[1] * points.eta)
+        return Covariance(
+            [*among, jnp.eye(self.sources[-1].by_group.shape[0])],
+            [*loads, scales * trends],
+            points.error**2 + jnp.where(points.eta > DILUTE, own, 1e-4) ** 2,
+        )
+
+    def covariance(self, vector, slopes):
+        among, loads, noise = jax.tree.map(np.asarray, self.factors(vector, slopes))
+        return sum(map(Source.covariance, self.sources, among, loads), np.diag(noise))
+
+    def misses(self, corrections):
+        """Of each point's logarithm, and the slopes of the equation's at each slot."""
+        points, own = self.points, corrections[self.shape_of].swapaxes(1, 2)
+        values, slopes = map(np.asarray, predicted(own, points.described, points.eta, points.x))
+        return np.log(points.measured) - values, slopes[self.point, :, self.component]
 
     def linearized(self):
         """The slopes at each slot, and what slopes · corrections should be at each point."""
-        points, own = self.points, self.corrections[self.shape_of].swapaxes(1, 2)
-        values, slopes = map(np.asarray, predicted(own, points.described, points.eta, points.x))
-        targets = np.log(points.measured) - values + np.sum(slopes * own, axis=(1, 2))
-        return slopes[self.point, :, self.component], targets
+        misses, slopes = self.misses(self.corrections)
+        explained = np.sum(slopes * self.corrections[self.shape_of_slot], axis=1)
+        return slopes, misses + np.bincount(self.point, explained)
 
     def inverse(self, vector, slopes):
         """That of the covariance, and half the logarithm of its determinant."""
@@ -173,32 +231,46 @@ class Problem:
         lower = scipy.linalg.lapack.dpotri(root, lower=True)[0]
         return lower + np.tril(lower, -1).T, np.sum(np.log(np.diag(root)))
 
-    def solve(self, vector, steps=6):
-        """Damped Gauss-Newton steps. Returns each shape's pull on the corrections."""
-        for step in range(steps):
+    def solve(self, vector, steps):
+        """Gauss-Newton steps with a line search. Returns each shape's pull on the corrections."""
+        processes = [
+            (np.asarray(among), root @ root.T) for _, among, root in self.processes(vector)
+        ]
+        noise = scipy.linalg.cho_factor(self.covariance(vector, 0 * self.linearized()[0]))
+
+        def corrections(pulls):
+            return np.asarray(sum(among @ pulls @ outputs for among, outputs in processes))
+
+        def cost(pulls):
+            misses = self.misses(own := corrections(pulls))[0]
+            return np.sum(pulls * own) + misses @ scipy.linalg.cho_solve(noise, misses)
+
+        pulls = None
+        for _ in range(steps):
             slopes, targets = self.linearized()
             solved = scipy.linalg.solve(self.covariance(vector, slopes), targets, assume_a="pos")
-            pulls = np.zeros_like(self.corrections)
-            np.add.at(
-                pulls, self.shape_of[self.point, self.component], slopes * solved[self.point, None]
-            )
-            new = sum(among @ pulls @ root @ root.T for _, among, root in self.processes(vector))
-            self.corrections += np.clip(
-                (new - self.corrections) * (1 if step < 2 else 0.6), -0.5, 0.5
-            )
+            aim = np.zeros_like(self.corrections)
+            np.add.at(aim, self.shape_of_slot, slopes * solved[self.point, None])
+            start = 0 * aim if pulls is None else pulls
+            pulls = min((start + share * (aim - start) for share in SHARES), key=cost)
+            self.corrections = corrections(pulls)
         return pulls
 
-    def likeliest_prior(self, vector):
+    def likeliest_prior(self, vector, steps):
         slopes, targets = self.linearized()
 
         def loss(vector):
             inverse, half_log = self.inverse(vector, slopes)
             solved, moved = inverse @ targets, np.asarray(vector - self.start)
-            slope = self.pull_back(vector, slopes, (inverse - np.outer(solved, solved)) / 2)
+            weights = (inverse - np.outer(solved, solved)) / 2
+            among, loads, _ = jax.tree.map(np.asarray, self.factors(vector, slopes))
+            each = map(Source.pulled_back, self.sources, among, loads, itertools.repeat(weights))
+            pulls = Covariance(*map(list, zip(*each, strict=True)), np.diag(weights))
+            slope = self.pull_back(vector, slopes, pulls)
             value = targets @ solved / 2 + half_log + moved @ moved / 8
             return value / len(targets), (np.asarray(slope) + moved / 4) / len(targets)
 
-        return minimize(loss, vector, STEPS, np.c_[self.start - 3, self.start + 3])
+        return minimize(loss, vector, steps, np.c_[self.start - 5, self.start + 5])
 
     def left_out(self, vector):
         """Each point's deviation from a fit without its fluid."""
@@ -212,24 +284,34 @@ class Problem:
 
 
 def minimize(loss, start, steps, bounds=None):
-    options = {"method": "L-BFGS-B", "bounds": bounds, "options": {"maxiter": steps}}
-    return scipy.optimize.minimize(loss, start, jac=True, **options).x
+    settings = {"bounds": bounds, "options": {"maxiter": steps, "maxcor": steps}}
+    return scipy.optimize.minimize(loss, start, jac=True, method="L-BFGS-B", **settings).x
+
+
+class Round(NamedTuple):
+    vector: np.ndarray  # the priors
+    pulls: np.ndarray
+    corrections: np.ndarray
+    deviations: np.ndarray  # with each fluid left out
 
 
 def fit_processes(problem):
-    vector = problem.start
-    problem.solve(vector)
-    for _ in range(ROUNDS):
-        vector = problem.likeliest_prior(vector)
-        problem.solve(vector)
-    pulls, parts = problem.solve(vector, 10), []
+    """Of the rounds it keeps the one that best predicts the fluids left out."""
+    vector, rounds, parts = problem.start, [], []
+    for steps in STEPS:
+        vector = problem.likeliest_prior(vector, steps)
+        pulls = problem.solve(vector, 12)
+        rounds.append(Round(vector, pulls, problem.corrections, problem.left_out(vector)))
+    vector, pulls, problem.corrections, deviations = min(
+        rounds, key=lambda each: np.mean(np.abs(each.deviations))
+    )
     every = zip(KINDS, problem.unravel(vector)[0], problem.processes(vector), strict=True)
     for kind, prior, (scaled, _, root) in every:
         own, root = np.any(scaled, axis=1), np.asarray(root)
         scales = dict(zip(kind.descriptors, np.exp(prior.scales).tolist(), strict=True))
         weights = (pulls @ root @ root.T)[own].round(6)
         parts.append(GaussianProcess(scales, np.asarray(scaled)[own].round(8), weights, root))
-    return parts, problem.left_out(vector)
+    return parts, deviations
 
 
 def fit_uncertainty(problem, parts, deviations):
@@ -283,9 +365,17 @@ def fit_uncertainty(problem, parts, deviations):
     return Training(parts, np.asarray(scatter.at[0].add(wider)).round(4))
 
 
+def long_rods():
+    """The exact B2 of spherocylinders, which keeps the corrections right beyond the bank's rods."""
+    length = np.array([16, 30, 60, 150, 400])
+    b2 = np.pi * (2 / 3 + length + length**2 / 4)
+    molecules = [f"spherocylinder({each})" for each in length]
+    return bhs.Table({"molecule": molecules, "B2": b2, "B2_err": 1e-3 * b2})
+
+
 def main(out=None, *own):
     bundled = [bhs.load_dataset(name).where("test == 0") for name in ("bank", "bank-virials")]
-    problem = Problem(points := read([*bundled, *map(bhs.read_data, own)]))
+    problem = Problem(points := read([*bundled, long_rods(), *map(bhs.read_data, own)]))
     parts, deviations = fit_processes(problem)
     dense = points.eta > DILUTE
     print(

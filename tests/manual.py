@@ -49,13 +49,13 @@ def lines_agree(shown, found, sampled=False):
 
 
 def agree(shown, found, sampled=False):
-    """A line `...` stands for any number of lines."""
+    """A line `...`, or such a row of a table, stands for any number of lines."""
     ours, theirs = ([line for line in text.splitlines() if line.strip()] for text in (shown, found))
 
     def from_here(i, j):
         if i == len(ours):
             return j == len(theirs)
-        if ours[i].strip() == "...":
+        if ours[i].strip("| ") == "...":
             return any(from_here(i + 1, k) for k in range(j, len(theirs) + 1))
         same = j < len(theirs) and lines_agree(ours[i], theirs[j], sampled)
         return same and from_here(i + 1, j + 1)
@@ -94,7 +94,8 @@ def outputs(text, run):
                 printed = run(*(str(ROOT / w) if (ROOT / w).is_file() else w for w in words))
                 is_tabled = words[1].startswith("validation/")
                 shown = TABLE.match(text, block.end()) if is_tabled else line
-                if shown and shown["text"]:
+                assert shown, f"no table follows {line[1]}"
+                if shown["text"]:
                     yield shown, printed
 
 
@@ -103,7 +104,7 @@ def follow(page, run=in_a_process, rewrite=False):
     text, wrong, edits = page.read_text(encoding="utf-8"), [], []
     for shown, printed in outputs(text, run):
         if not agree(shown["text"], printed, sampled="<!-- sampled -->" in shown[0]):
-            if rewrite and "...\n" not in shown["text"]:
+            if rewrite and not re.search(r"\.\.\.[ |]*$", shown["text"], re.M):
                 edits.append((*shown.span("text"), re.sub(" +\n", "\n", printed.rstrip() + "\n")))
             else:
                 wrong.append(f"{page.name} shows\n{shown['text']}\nbut the code prints\n{printed}")

@@ -20,10 +20,10 @@ from bhs_jax.studies.comparison import compare
 PAPERS = ("amos1992", "amos1992-mixtures", "largo2003", "yu1994", "yu1994-mixtures", "chains")
 SHOWN = ("hard-fluid", "bhs", "hard-bodies, mtpt1")
 LATER_FAMILIES = ["large-united-atom", "large-all-atom", "fused-rings", "sheet", "concave", "dense"]
-LATER_FAMILIES += ["large-cluster", "long-rod", "polymer", "ternary", "solution"]
+LATER_FAMILIES += ["large-cluster", "long-rod", "polymer", "ternary", "solution", "crowded"]
 KINDS = {
     "real molecules": ("all-atom", "united-atom", *LATER_FAMILIES[:3]),
-    "flexible": ("chain", "tree", "polymer"),
+    "flexible": ("chain", "tree", "polymer", "crowded"),
     "rods, rings, sheets": ("rod", "long-rod", "ring", "spherocylinder", "sheet"),
     "mixtures": ("mixture", "ternary", "solution"),
 }
@@ -82,7 +82,7 @@ def draw(path, table, found):
             errors.set(xlabel="Z, simulated")
             parity.minorticks_off()
         below[0].set_yscale("symlog", linthresh=2)
-        below[0].set(ylabel="deviation, %", ylim=(-40, 40))
+        below[0].set(ylabel="deviation, %", ylim=(-40, 100))
         below[0].minorticks_off()
         below[0].set_yticks([-20, -5, -1, 0, 1, 5, 20], [-20, -5, -1, 0, 1, 5, 20])
         above[0].set(ylabel="Z, predicted")

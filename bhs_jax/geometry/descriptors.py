@@ -1,6 +1,6 @@
 """What `HardFluid` knows of a molecule: a body that stands in for it, and a few pure numbers.
 
-Each number is 0 for a sphere and has a limit for a long chain. Those of a rigid molecule depend
+Each number is 0 for a sphere, and a flexible chain's have limits. Those of a rigid molecule depend
 only on the surface that other molecules meet. docs/theory/hard-fluid.md says what each tells.
 """
 
@@ -27,6 +27,8 @@ PROBES = (1.0, 4.0)  # radii, in units of 3V/S
 RIGID = (
     *("length", "aspherical", "hollows", "roughness", "thickening", "grooves", "smoothness"),
     *("oblong", "prolate", "straight", "concave", "extent"),
+    *("excluded", "area", "hull", "pockets", "span", "broad", "depth", "kurtosis", "skewness"),
+    *("apart", "remote", "off_center", "tips", "far_tips"),
 )
 FLEXIBLE = (
     *("flexible", "long", "uneven", "bonds", "angles", "far_pairs", "hubs", "hub_pairs", "loops"),
@@ -36,12 +38,24 @@ _BENT = 0.15  # the breadth of the spread that halves the straightness
 _SHALLOW = 0.03  # grooves that take this share of the volume halve the smoothness
 _NEARLY_ROUND = 0.03  # the length at which a body is half aspherical
 _LONG = 8  # spheres
+_REMOTE = 3.0  # a distance between spheres, in units of 3V/S
+_NARROW = 0.1  # of a sphere's own spread: that across a rod which is half broad
+_NEARLY_EVEN = 1e-3  # a squared skewness, below which its root is rounded off
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)  # along a spherocylinder
 
 
 class Described(NamedTuple):
     volume: Scalar
     base: Float[Array, "4"]  # α, β and γ of the body that stands in, and its 3V/S
     numbers: dict[str, Scalar]
+
+
+class _Surface(NamedTuple):
+    """Where a molecule's exposed area lies."""
+
+    centers: Float[Array, "spheres 3"]
+    shares: Float[Array, "coats spheres"]  # bare, and grown by each of the PROBES
+    size: Scalar  # the mean squared radius of the spheres
 
 
 def describe(item: Molecule | Body) -> Described:
@@ -109,22 +123,33 @@ def _rigid(
         jnp.maximum(surface, areas[0] / 8),
         jnp.maximum(volume, volumes[0] / 2),
     )
-    offsets = centers - jnp.sum(shares[0][:, None] * centers, axis=0, keepdims=True)
-    spread = jnp.sum(shares[0][:, None, None] * offsets[:, :, None] * offsets[:, None], axis=0)
-    described = _of_bodies(areas[0], volumes[0], *smooth, spread, jnp.sum(shares[0] * radii**2))
-    concave = jnp.tanh(1 - radius / reach[0])
-    return described._replace(numbers=described.numbers | {"concave": concave})
+    exposed = _Surface(centers, shares, jnp.sum(shares[0] * radii**2))
+    described = _of_bodies(areas[0], volumes[0], *smooth, exposed)
+    hull = areas[2] - 4 * math.pi * far * (2 * reach[0] + far)
+    grown = volume + surface * far + 4 * math.pi * far**2 * (radius + far / 3)
+    lacks = {  # all 0 for a convex body
+        "concave": jnp.tanh(1 - radius / reach[0]),
+        "hull": jnp.tanh(hull / smooth[1] - 1),
+        "pockets": jnp.tanh(3 * (volumes[2] - grown) / smooth[2]),
+    }
+    return described._replace(numbers=described.numbers | lacks)
 
 
 @interpreted
 def _spherocylinder(body: Body) -> Described:
     quarter = safe_sqrt(body.mean_radius**2 - body.surface / (4 * math.pi))  # of the length
     radius = body.mean_radius - quarter
-    along = 4 * quarter**2 * (radius + 2 * quarter / 3) / (radius + 2 * quarter)
-    measures = body.surface, body.volume
-    return _of_bodies(
-        *measures, body.mean_radius, *measures, jnp.diag(jnp.pad(along[None], (0, 2))), radius**2
-    )
+    along = 2 * quarter * jnp.asarray(np.r_[-1, _NODES, 1], quarter.dtype)
+
+    def shares(radius: Scalar) -> Array:
+        """Of the two caps, and of the rings between them."""
+        rings = 2 * quarter * jnp.asarray(_WEIGHTS, quarter.dtype)
+        return jnp.hstack([radius, rings, radius]) / (2 * radius + 4 * quarter)
+
+    measures, unit = (body.surface, body.volume), 3 * body.volume / body.surface
+    coats = jnp.stack([shares(radius + probe * unit) for probe in (0, *PROBES)])
+    exposed = _Surface(jnp.pad(along[:, None], ((0, 0), (0, 2))), coats, radius**2)
+    return _of_bodies(*measures, body.mean_radius, *measures, exposed)
 
 
 def _of_bodies(
@@ -133,18 +158,15 @@ def _of_bodies(
     radius: Scalar,
     surface: Scalar,
     volume: Scalar,
-    spread: Array,
-    size: Scalar,
+    exposed: _Surface,
 ) -> Described:
-    """`spread` is the tensor of the spheres' centers, and `size` their mean squared radius."""
     unit, swelling = 3 * volume / surface, volume / true_volume
     alpha, area = jnp.maximum(radius / unit, 0.5), surface / (4 * math.pi * unit**2)
     square = radius**2 - surface / (4 * math.pi)
     spherocylinder = 4 * math.pi / 3 * (radius**3 - square * (3 * radius - 2 * safe_sqrt(square)))
     length, grooves = 1 - 1 / alpha, jnp.maximum(1 - volume / spherocylinder, 0)
-    trace = jnp.trace(spread)
-    uneven = (spread - trace / 3 * jnp.eye(3, dtype=spread.dtype)) / (trace + size)
-    breadth = 2 * (trace**2 - jnp.sum(spread**2)) / (trace + size) ** 2
+    base = [(swelling * (1 + 3 * alpha) - 1) / 3, swelling**2 * area, swelling**3 * area, unit]
+    breadth, layout = _layout(exposed, 3 * true_volume / true_surface)
     numbers = _numbers(
         alpha,
         length=length,
@@ -154,13 +176,46 @@ def _of_bodies(
         thickening=1 - 3 * true_volume / true_surface / unit,
         grooves=grooves,
         smoothness=length * _SHALLOW / (_SHALLOW + grooves),
-        oblong=1.5 * jnp.sum(uneven**2),
-        prolate=4.5 * jnp.sum(uneven[:, :, None] * uneven[None] * uneven[:, None]),
         straight=length * _BENT / (_BENT + breadth),
-        extent=trace / (trace + size),
+        excluded=jnp.log(base[0]),
+        area=jnp.log(base[1]),
+        **layout,
     )
-    base = [(swelling * (1 + 3 * alpha) - 1) / 3, swelling**2 * area, swelling**3 * area, unit]
     return Described(true_volume, jnp.stack(base), numbers)
+
+
+def _layout(exposed: _Surface, unit: Scalar) -> tuple[Scalar, dict[str, Scalar]]:
+    """The breadth of the spheres' spread, which is 0 for a rod, and the descriptors of it."""
+    centers, (shares, thin, thick), size = exposed
+    offsets = centers - jnp.sum(shares[:, None] * centers, axis=0, keepdims=True)
+    spread = jnp.sum(shares[:, None, None] * offsets[:, :, None] * offsets[:, None], axis=0)
+    squares, trace = jnp.sum(offsets**2, axis=1), jnp.trace(spread)
+    whole, minors = trace + size, (trace**2 - jnp.sum(spread**2)) / 2
+    uneven = (spread - trace / 3 * jnp.eye(3, dtype=spread.dtype)) / whole
+    determinant = (_trace_of_cube(spread) - trace**3) / 3 + trace * minors
+    own = size / 3  # what one sphere's surface adds to the spread along each axis
+    pairs, dots = shares[:, None] * shares[None], jnp.sum(offsets[:, None] * offsets[None], axis=2)
+    distances = (squares[:, None] + squares[None] - 2 * dots) / unit**2  # squared
+    octupole = jnp.sum(pairs * dots * (5 * dots**2 - 3 * squares[:, None] * squares[None])) / 2
+    return 4 * minors / whole**2, {
+        "extent": trace / whole,
+        "span": jnp.log1p(trace / size),
+        "oblong": 1.5 * jnp.sum(uneven**2),
+        "prolate": 4.5 * _trace_of_cube(uneven),
+        "broad": minors / (minors + _NARROW * own * (trace + own)),
+        "depth": determinant / (determinant + own * (minors + own * (trace + own))),
+        "kurtosis": (jnp.sum(shares * squares**2) - trace**2) / whole**2,
+        "skewness": jnp.sqrt(octupole / whole**3 + _NEARLY_EVEN) - math.sqrt(_NEARLY_EVEN),
+        "apart": -jnp.sum(pairs * jnp.expm1(-distances)),
+        "remote": -jnp.sum(pairs * jnp.expm1(-distances / _REMOTE**2)),
+        "off_center": -jnp.sum(shares * jnp.expm1(-squares / unit**2)),
+        "tips": (jnp.sum(thin * squares) - trace) / whole,
+        "far_tips": (jnp.sum(thick * squares) - trace) / whole,
+    }
+
+
+def _trace_of_cube(matrix: Array) -> Scalar:
+    return jnp.sum(matrix[:, :, None] * matrix[None] * matrix[:, None])
 
 
 def _branching(molecule: Molecule) -> np.ndarray:

@@ -87,7 +87,7 @@ def test_a_spherocylinder_is_the_limit_of_fused_spheres():
         describe(m) for m in (Molecule.chain(16, bond_length=0.1), Body.spherocylinder(1.5))
     )
     assert_allclose(rod.base, body.base, rtol=0.01)
-    for name in ("length", "oblong", "prolate"):
+    for name in ("length", "oblong", "prolate", "span", "remote", "off_center", "tips"):
         assert_allclose(rod.numbers[name], body.numbers[name], rtol=0.01)
 
 
@@ -206,7 +206,7 @@ def test_a_training_of_ones_own(tmp_path):
 
 def test_a_model_file_names_its_coefficients(tmp_path):
     bhs.save_model(HardFluid(TREE), path := tmp_path / "model.toml")
-    assert 'training = "bank-813"' in path.read_text()
+    assert 'training = "bank-843"' in path.read_text()
     path.write_text('model = "hard-fluid"\n[parameters]\nmolecules = "chain(4)"')
     assert bhs.load_model(path).training == "bank-416"
 

@@ -39,8 +39,9 @@ def deviations(table):
 @pytest.mark.slow
 def test_the_fluids_set_aside():
     off, claimed = deviations(bhs.load_dataset("bank").where("test == 1"))
-    assert off.mean() < 0.006
-    assert np.mean(off < 0.03) >= 0.98
+    assert off.mean() < 0.0045  # a regression pin, as is the next
+    assert np.mean(off < 0.02) >= 0.98
+    assert np.all(off < 4 * claimed)
     assert 0.95 <= np.mean(off < 2 * claimed) < 0.995
 
 

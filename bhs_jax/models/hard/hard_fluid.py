@@ -34,8 +34,9 @@ _WIDEST = 4.0  # correction of a logarithm, which keeps the wildest shapes finit
 # Guesses at the error where the bank has no runs: of flexible rings, of nematic rods, and beyond
 # its densest.
 _OF_LOOPS, _OF_ORDER, _OF_CROWDING, _DENSEST = 0.1, 0.5, 0.4, 0.45
+_OF_HUBS, _BUSIEST_HUB = 0.05, 2.5  # and for each unit of `angles` beyond a star of seven arms
 _TRIED_ETA, _DOUBTFUL = 0.4, 0.05  # a larger uncertainty brings a warning
-_TRAITS = ("length", "hollows", "straight", "flexible", "loops", "prolate")
+_TRAITS = ("length", "hollows", "straight", "flexible", "loops", "prolate", "angles")
 _FLORY = 0.588  # a self-avoiding chain's size grows as its length to this power
 _RIGID_SCREENING = 2.0
 _SOFTEST = 20  # if δ is above -20 (α + β + γ), the pressure rises with density
@@ -91,7 +92,7 @@ class Calibrated(eqx.Module):
         of_fit = jnp.sum(jnp.sum((slopes / z)[..., None] * self.factor, (0, 1)) ** 2)
         shares, ln_units = x * volumes / mean(x, volumes), jnp.log(shapes[3])
         sizes = mean(shares, (ln_units - mean(shares, ln_units)) ** 2)
-        *traits, loops, prolate = (mean(shares, trait) for trait in self.traits)
+        *traits, loops, prolate, angles = (mean(shares, trait) for trait in self.traits)
         causes = [1 + 0 * eta, eta, eta**2, *traits, jnp.minimum(sizes, 1)]
         guess = _OF_LOOPS * loops + _OF_CROWDING * jnp.maximum(eta - _DENSEST, 0)
         if len(self.scatter) > len(causes):  # from format 2 on
@@ -99,6 +100,7 @@ class Calibrated(eqx.Module):
             flatness = jnp.maximum(-8 * prolate, 0)  # 1 for a thin disc
             causes += [jnp.minimum(order, 1) ** 2, flatness * jnp.minimum(eta / _DENSEST, 1) ** 2]
             guess += _OF_ORDER * jnp.clip(order - nematic.NEAR, 0, 2)
+            guess += _OF_HUBS * jnp.maximum(angles - _BUSIEST_HUB, 0)
         own = jnp.exp(jnp.sum(self.scatter * jnp.stack(causes))) + guess
         variance = of_fit + ((1 - 1 / z) * own) ** 2
         return jnp.where((eta >= 0) & (eta < 1), jnp.sqrt(variance), jnp.nan)
@@ -121,7 +123,7 @@ class HardFluid(ReducibleModel):
         molecules: a `Molecule`, `Conformers` or a `Body.spherocylinder`, or one a component
             (lengths in L). A molecule with positions is rigid, and one without is freely jointed.
         training: a file from fitting/train_hard_fluid.py, or the name of bundled coefficients:
-            "bank-813", the default, or the older "bank-416". A saved model keeps its own.
+            "bank-843", the default, or the older "bank-416". A saved model keeps its own.
 
     Source: our own; the base is that of Boublík, "Equilibrium behaviour of non-spherical
     non-polar molecule fluids" (1989).

@@ -20,8 +20,8 @@ from bhs_jax.geometry.descriptors import FLEXIBLE, RIGID
 
 FORMAT_VERSION = 2
 # Model files use these names, so none may change or go.
-BUNDLED = {"bank-416": "hard_fluid.json", "bank-813": "hard_fluid_813.json"}
-FIRST, LATEST = "bank-416", "bank-813"  # a model file that names none is of the first
+BUNDLED = {"bank-416": "hard_fluid.json", "bank-843": "hard_fluid_843.json"}
+FIRST, LATEST = "bank-416", "bank-843"  # a model file that names none is of the first
 OUTPUTS = ("alpha", "beta", "gamma", "unit", "dilute", "screening", "softening")
 SCATTER = (
     *("constant", "eta", "eta squared", "length", "hollows", "straight", "flexible", "sizes"),
