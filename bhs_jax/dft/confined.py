@@ -5,14 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from bhs_jax._base import Numbers, checks
+from bhs_jax.dft.functional import ABSENT
 from bhs_jax.dft.profiles import Isotherm, PairCorrelation, Profile
 from bhs_jax.dft.remarks import remarks_on
 from bhs_jax.dft.surfaces import Bulk, Shape, Solved, Surface, ranked
 from bhs_jax.dft.walls import TestParticle, Wall, as_wall
 from bhs_jax.thermo.prepared import prepare
 from bhs_jax.thermo.state import State
-
-_ABSENT = 1e-30  # the mole fraction that stands for 0
 
 
 def density_profile(
@@ -108,7 +107,7 @@ def _surfaces(state: State, wall: Wall, shape: Shape, for_one: str = "") -> list
     checks.positive("density", density)
     stiff = 1 / np.asarray(state.isothermal_compressibility())
     checks.require("density", density, lambda _: stiff > 0, "that of a mechanically stable fluid")
-    x = np.broadcast_to(state.x, (density.size, model.n_components)) + _ABSENT
+    x = np.broadcast_to(state.x, (density.size, model.n_components)) + ABSENT
     numbers = (
         np.broadcast_to(v, density.size).tolist() for v in (state.temperature, state.pressure())
     )

@@ -11,6 +11,7 @@ from bhs_jax._base import Numbers, messages
 from bhs_jax.models.base import Fractions, Model, PerComponent
 
 POINT, SHELL, BALL, VECTOR = SHAPES = ("point", "shell", "ball", "vector")
+ABSENT = 1e-30  # the mole fraction that stands for 0
 Weighted = Mapping[str, PerComponent]
 
 

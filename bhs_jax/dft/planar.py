@@ -1,6 +1,7 @@
 """The profile between two coexisting phases, for one state."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -31,6 +32,7 @@ _WIDTHS_IN_A_BOX, _MARGIN = 12, 5.0  # and diameters beside them
 # tension's error goes as their squares.
 _FLAT, _FINE, _END = 2e-3, 1e-3, 4
 _SPRING, _MOST_STEPS = 5.0, 60
+_Posing = Callable[..., Problem]  # of a box's length, a model's numbers, T and the phases
 
 
 class Box(NamedTuple):
@@ -130,54 +132,54 @@ def tension_kernel(box: Box) -> Kernel:
 
     def surface_tension(model: Model, t: Scalar, phases: Array) -> tuple[Array, Scalar]:
         numbers, rest = eqx.partition(model, eqx.is_array)
-        given = numbers, t, phases
+        inputs = numbers, t, phases
 
         def problem(length: Scalar, numbers: Any, t: Scalar, phases: Array) -> Problem:
             return _problem(eqx.combine(numbers, rest), t, phases, length, box.cells)
 
         status, tension, length, ln_ratio = _solve(box, *jax.lax.stop_gradient((model, t, phases)))
-        return status, _differentiable(problem, tension, length, ln_ratio, given)
+        return status, _differentiable(problem, tension, length, ln_ratio, inputs)
 
     return surface_tension
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _differentiable(
-    problem: Any, tension: Scalar, length: Scalar, ln_ratio: Profile, given: Any
+    problem: _Posing, tension: Scalar, length: Scalar, ln_ratio: Profile, inputs: Any
 ) -> Scalar:
     return tension
 
 
 @_differentiable.defjvp
-def _tension_tangent(problem: Any, primals: Any, tangents: Any) -> tuple[Scalar, Scalar]:
+def _tension_tangent(problem: _Posing, primals: Any, tangents: Any) -> tuple[Scalar, Scalar]:
     """At its minimum the grand potential is stationary, so the profile may stay as it is."""
-    tension, length, ln_ratio, given = primals
-    least = _following(problem, length, ln_ratio, given)
+    tension, length, ln_ratio, inputs = primals
+    least = _following(problem, length, ln_ratio, inputs)
 
-    def at_fixed_profile(given: Any) -> Scalar:
-        return given[1] * grand_potential(problem(length, *given), least)
+    def at_fixed_profile(inputs: Any) -> Scalar:
+        return inputs[1] * grand_potential(problem(length, *inputs), least)
 
-    change = jax.jvp(at_fixed_profile, (given,), (tangents[-1],))[1]
+    change = jax.jvp(at_fixed_profile, (inputs,), (tangents[-1],))[1]
     return _differentiable(problem, *primals), change * nan_unless(tension > 0, 1 + 0 * length)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _following(problem: Any, length: Scalar, ln_ratio: Profile, given: Any) -> Profile:
-    """The minimum as a function of what is given, for derivatives of higher order."""
+def _following(problem: _Posing, length: Scalar, ln_ratio: Profile, inputs: Any) -> Profile:
+    """The minimum as a function of its inputs, for derivatives of higher order."""
     return ln_ratio
 
 
 @_following.defjvp
-def _profile_tangent(problem: Any, primals: Any, tangents: Any) -> tuple[Profile, Profile]:
-    length, _, given = primals
+def _profile_tangent(problem: _Posing, primals: Any, tangents: Any) -> tuple[Profile, Profile]:
+    length, _, inputs = primals
     least = _following(problem, *primals)
 
-    def gradient(ln_ratio: Profile, given: Any) -> Profile:
-        return jax.grad(grand_potential, 1)(problem(length, *given), ln_ratio)
+    def gradient(ln_ratio: Profile, inputs: Any) -> Profile:
+        return jax.grad(grand_potential, 1)(problem(length, *inputs), ln_ratio)
 
-    pull = jax.jvp(functools.partial(gradient, least), (given,), (tangents[-1],))[1]
-    curvature = jax.linearize(lambda ln_ratio: gradient(ln_ratio, given), least)[1]
-    diagonal = ideal_curvatures(here := problem(length, *given), here.densities(least))
+    pull = jax.jvp(functools.partial(gradient, least), (inputs,), (tangents[-1],))[1]
+    curvature = jax.linearize(lambda ln_ratio: gradient(ln_ratio, inputs), least)[1]
+    diagonal = ideal_curvatures(here := problem(length, *inputs), here.densities(least))
     tolerance = float(jnp.finfo(least.dtype).eps) ** 0.6
     return least, -jax.lax.custom_linear_solve(
         curvature,

@@ -22,10 +22,8 @@ from bhs_jax.models.hard.sphere_mixture import sphere_volume
 from bhs_jax.thermo.prepared import PreparedModel
 
 _FEWEST_CELLS, _MOST_CELLS, _REFINEMENT = 256, 65_536, 4
-_COARSE, _FINE = (
-    14,
-    150,
-)  # cells a diameter, at least; the first of the largest, the second the smallest
+# The fewest cells in the largest diameter at first, and in the smallest at last.
+_COARSE, _FINE = 14, 150
 _DEPTHS = (14, 60, 240)  # diameters from a lone surface, tried until the fluid there is the bulk
 _TAIL, _DOUBTFUL = 1e-4, 1e-3  # shares of the adsorption: beyond the grid, and its error
 _EMPTY = -460.0  # ln(ρ / ρ_bulk) in the solid: far below the floor of any weighted density
@@ -134,8 +132,8 @@ class Surface:
     def stable(self, branches: list[Solved]) -> Solved | None:
         """The lowest of them on fine grids."""
         best = branches[0].excesses.grand_potential if branches else 0.0
-        rivals = [b for b in branches if b.excesses.grand_potential - best <= _TIED * abs(best)]
-        refined = list(map(self._refined, rivals))
+        tied = [b for b in branches if b.excesses.grand_potential - best <= _TIED * abs(best)]
+        refined = list(map(self._refined, tied))
         return ranked(list(filter(None, refined)))[0] if refined and refined[0] else None
 
     def solved(self, cells: Cells, start: np.ndarray) -> Solved | None:

@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from bhs_jax._base import Numbers, checks, messages
 from bhs_jax._compile.batching import map_states
+from bhs_jax.dft.functional import ABSENT
 from bhs_jax.dft.planar import Box, profile_kernel, tension_kernel
 from bhs_jax.dft.profiles import Profile
 from bhs_jax.dft.remarks import remarks_on
@@ -25,7 +26,6 @@ from bhs_jax.thermo.state import PerState
 # a near-critical gas lies on a liquid.
 _FOR_TENSIONS, _FOR_PROFILES = (Box(48), Box(512, 7.0)), (Box(192), Box(1024, 8.0))
 INTERFACES_AT_ONCE = 16
-_ABSENT = 1e-30  # the mole fraction that stands for 0
 
 
 class _Phases(NamedTuple):
@@ -135,7 +135,7 @@ def _coexisting(
         p, both = point.pressure, (point.liquid, point.vapor)
         densities = jnp.stack([phase.density for phase in both], axis=-1)
         fractions = jnp.stack(jnp.broadcast_arrays(*(phase.x for phase in both)), axis=-2)
-    partial = jnp.multiply(*jnp.broadcast_arrays(densities[..., None], fractions + _ABSENT))
+    partial = jnp.multiply(*jnp.broadcast_arrays(densities[..., None], fractions + ABSENT))
     blocked = dataclasses.replace(ready, block_size=min(ready.block_size, INTERFACES_AT_ONCE))
     return _Phases(
         blocked, t, p, partial.reshape(*partial.shape[:-2], 2 * ready.n_components), single

@@ -3,7 +3,7 @@
 Everything here takes the sites a molecule, n, and the matrix K = ρΔ.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -53,11 +53,17 @@ def _residual(free: Array, amounts: Array, strengths: Array) -> Array:
     return free * (1 + _pull(amounts * free, strengths)) - 1
 
 
+class _Search(NamedTuple):
+    steps: Array
+    free: Array
+    last_move: Scalar  # the largest relative change of an X
+
+
 def _search(amounts: Array, strengths: Array) -> Array:
     """Newton's method with the Hessian of Michelsen's Q, changed so that every step climbs."""
     eps = jnp.finfo(amounts.dtype).eps
 
-    def step(search: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(search: _Search) -> _Search:
         steps, free, _ = search
         terms = strengths * (amounts * free)[None]
         total = 1 + jnp.sum(terms, axis=1)
@@ -66,14 +72,16 @@ def _search(amounts: Array, strengths: Array) -> Array:
         # With strong bonds, rounding leaves the ratio of donors to acceptors vague, but harmless.
         solved = jnp.max(jnp.abs(free * total - 1)) < 8 * eps
         size = jnp.where(solved, 0, jnp.max(jnp.abs(move)))
-        return steps + 1, free * jnp.where(solved, 1, jnp.maximum(1 + move, _LEAST_RATIO)), size
+        ratio = jnp.where(solved, 1, jnp.maximum(1 + move, _LEAST_RATIO))
+        return _Search(steps + 1, free * ratio, size)
 
     start = 1 / (1 + _bonded_per_free(amounts, strengths))
-    first: Any = jnp.int32(0), start, 1 + 0 * start[0]
-    _, free, size = jax.lax.while_loop(
-        lambda search: (search[2] > eps**0.5) & (search[0] < _MOST_STEPS), step, first
+    end = jax.lax.while_loop(
+        lambda search: (search.last_move > eps**0.5) & (search.steps < _MOST_STEPS),
+        step,
+        _Search(jnp.int32(0), start, 1 + 0 * start[0]),
     )
-    return jnp.where(size <= eps**0.5, free, jnp.nan)
+    return jnp.where(end.last_move <= eps**0.5, end.free, jnp.nan)
 
 
 def _q(free: Array, amounts: Array, strengths: Array) -> Scalar:

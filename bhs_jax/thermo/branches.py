@@ -5,6 +5,8 @@ return the other's root. Each is Newton's method within a bracket, in u = η / (
 no upper bound.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
@@ -23,7 +25,11 @@ _CLEAR_OF_LOOP, _CLEAR_OF_SPINODAL = 1.5, 1.1  # how far above each a search for
 _TANGENT_HOLDS = 0.05  # the relative width of a bracket in which a tangent bounds the isotherm
 _LEAST_Z_OF_A_GAS = 0.15
 _LONGEST_RISE, _LEAST_FALL = 0.1, 0.7  # of η downhill: a share of the free space, and a factor
-_Root = tuple[Scalar, Scalar]  # η, and G/NkT
+
+
+class _Root(NamedTuple):
+    eta: Scalar
+    gibbs: Scalar  # G/NkT
 
 
 def find_density(
@@ -38,7 +44,7 @@ def find_density(
 
     if not isinstance(phase, str):
         like_liquid = (phase * volume > flattest.eta) | (pressure < _LEAST_Z_OF_A_GAS * phase * t)
-        return _branch_root(isotherm, target, divide, like_liquid)[0] / volume
+        return _branch_root(isotherm, target, divide, like_liquid).eta / volume
 
     def root(liquid: Array) -> _Root:
         # Without a loop both searches are the same, and one is enough.
@@ -46,7 +52,7 @@ def find_density(
         return _branch_root(isotherm, jnp.where(needless, jnp.nan, target), divide, liquid)
 
     if phase != "stable":
-        return root(jnp.array(phase == "liquid"))[0] / volume
+        return root(jnp.array(phase == "liquid")).eta / volume
     (vapor, liquid), (vapor_gibbs, liquid_gibbs) = jax.lax.map(root, jnp.array([False, True]))
     condenses = (target > 0) & (jnp.isnan(vapor) | (liquid_gibbs < vapor_gibbs))
     return jnp.where(condenses, liquid, vapor) / volume
@@ -73,7 +79,7 @@ def _branch_root(isotherm: Isotherm, target: Scalar, divide: Scalar, liquid: Arr
     start = jnp.where(above_loop, jnp.maximum(_LIQUID_LIKE, _CLEAR_OF_LOOP * divide), dilute)
     ends = jnp.where(above_loop, divide, 0), jnp.where(below_loop, divide, jnp.inf)
     u, gibbs = bracketed_newton(evaluate, safeguard, start, Bracket(*ends, above_loop, below_loop))
-    return select((target == 0) & ~above_loop, (target, target), (u / (1 + u), gibbs))
+    return select((target == 0) & ~above_loop, _Root(target, target), _Root(u / (1 + u), gibbs))
 
 
 def _accepted(u: Scalar, newton: Scalar, point: Point, excess: Scalar, width: Scalar) -> Scalar:
