@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-lowest lint docs bench fluids
+.PHONY: demo test test-quick test-slow test-lowest lint docs bench fluids
 
 demo: .venv/.has-core
 	$(BIN)/python fitting/yu_lu.py
 	$(BIN)/python fitting/dimer_diameter.py
 	$(BIN)/python examples/million_states.py
 
-test: lint docs
+test: .venv/.has-dev
+	$(MAKE) -j 3 lint docs test-quick
+
+test-quick: .venv/.has-dev
 	BHS_QUICK_COMPILE=1 $(BIN)/pytest -n 2 --dist worksteal
 
 test-slow: .venv/.has-dev
@@ -41,5 +44,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.has-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".$(if $(filter core,$*),,[$*])"
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".$(if $(filter core,$*),,[$*])"
 	touch $@

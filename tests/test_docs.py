@@ -17,7 +17,13 @@ LONG_PAGES = ("docs/validation.md", "docs/tutorials/from-smiles", "docs/tutorial
 LONG_PAGES += tuple(f"docs/how-to/{name}" for name in ("train", "phase", "real", "simul", "own"))
 LONG_PAGES += ("docs/how-to/any-fluid", "docs/tutorials/from-bulk")
 LONG_SCRIPTS = {"simulate_neopentane", "real_fluids", "largo_diameters", "shared_correction"}
-LONG_SCRIPTS |= {"train_through_saturation", "backone", "train_hard_fluid", "transport"}
+LONG_SCRIPTS |= {
+    "real_fluid",
+    "train_through_saturation",
+    "backone",
+    "train_hard_fluid",
+    "transport",
+}
 LONG_SCRIPTS |= {"smiles_to_pressure", "million_states", "vapor_pressure", "mixture_properties"}
 DATA_SCRIPTS = {
     "simulate_chains",

@@ -19,6 +19,7 @@ def test_chains_are_ranked_and_drawn(command):
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_pressures_a_named_molecule_and_a_model_file(command):
     state = bhs.State(bhs.PYCS(2), eta=[0.1, 0.2, 0.4])
     bhs.write_data({"pressure": state.pressure(), "density": state.density}, "runs.csv")

@@ -27,6 +27,7 @@ def test_reduced_coefficients_are_printed(command):
     )
 
 
+@pytest.mark.slow
 def test_a_pair_gets_its_cross_coefficients_or_those_of_its_mixture(command):
     pair = ("virial", "chain(3)", "sphere + sphere(3)", "--samples", 2000)
     assert command(*pair, "--out", "b.csv").status == 0

@@ -123,6 +123,7 @@ def test_a_state_without_an_interface_is_named_or_alone_nan():
         bhs.interface(model, [300.0, 310.0])
 
 
+@pytest.mark.slow
 def test_a_users_model_has_a_tension_with_the_critical_exponent_of_a_mean_field():
     with pytest.warns(UserWarning, match="approximate: it takes each molecule as a sphere"):
         tension = bhs.surface_tension(VanDerWaals(27 / 8, [1.0]), [0.3, 0.998, 0.999, 0.9999])

@@ -56,6 +56,7 @@ def test_molecules_that_the_predictor_never_saw(quantity, percent):
     assert median_percent(misses) < percent
 
 
+@pytest.mark.slow
 def test_about_nine_points_in_ten_are_inside_twice_the_claimed_error():
     def models(inchi):
         return bhs.predict_fluid(smiles_of(inchi)), *bhs.predict_fluid(smiles_of(inchi), draws=12)
@@ -106,7 +107,11 @@ def test_predicted_pairs_are_no_worse_than_modified_unifac():
 
 
 @pytest.mark.parametrize(
-    "solvent", ["acetone", "ethanol", "acetonitrile", "2-propanol", *IMMISCIBLE]
+    "solvent",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name not in ("ethanol", "1-butanol")))
+        for name in ("acetone", "ethanol", "acetonitrile", "2-propanol", *IMMISCIBLE)
+    ],
 )
 def test_solvents_mix_with_water_or_do_not(solvent):
     share = np.linspace(0.02, 0.98, 25)

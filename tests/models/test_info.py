@@ -139,9 +139,10 @@ def test_a_heat_capacity_beyond_its_range_or_impossible_brings_a_warning(gas, go
         outside.enthalpy()
 
 
-def test_every_named_heat_capacity_is_possible_wherever_it_does_not_warn():
+@pytest.mark.parametrize("stride", [30, pytest.param(1, marks=pytest.mark.slow)])
+def test_every_named_heat_capacity_is_possible_wherever_it_does_not_warn(stride):
     listed = bhs.list_fluids().where("model == 'pc-saft'")
-    for name, formula in zip(listed["fluid"], listed["formula"], strict=True):
+    for name, formula in [*zip(listed["fluid"], listed["formula"], strict=True)][::stride]:
         gas = fluid(name).ideal_gas
         values = gas._heat_capacities(np.linspace(*gas.temperature_range[0], 50))
         atoms = sum(int(count or 1) for count in re.findall(r"[A-Z][a-z]?(\d*)", formula))

@@ -65,6 +65,7 @@ def test_each_row_is_its_model(name):
     assert_allclose(found, [potentials(model) for model in models], 1e-11)
 
 
+@pytest.mark.slow
 def test_other_fluids_compile_nothing_and_each_has_its_own_gradient(compilations):
     def pressure(model):
         return bhs.saturation(model, 290.0).pressure

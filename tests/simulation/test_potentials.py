@@ -58,6 +58,7 @@ def test_the_error_of_a_dense_16_mer_is_the_scatter_between_seeds():
     assert ratio == pytest.approx(1, abs=0.44)  # three standard errors, for 24 seeds
 
 
+@pytest.mark.slow
 def test_an_ordered_phase_is_not_integrated_to():
     run = RUN | {"n_molecules": 200, "cycles": 50, "equilibration": 0, "start": "aligned"}
     table = simulate_quietly(molecules=bhs.Body.spherocylinder(5.0), eta=0.45, **run)

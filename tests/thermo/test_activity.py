@@ -63,6 +63,7 @@ def test_an_azeotrope_is_a_bubble_point_with_no_change_of_composition(given):
         bhs.azeotrope(alkanes(0), **given)
 
 
+@pytest.mark.slow
 def test_gradients_equal_finite_differences():
     def numbers(k_ij):
         model = alkanes(k_ij)

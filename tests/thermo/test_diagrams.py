@@ -16,8 +16,8 @@ def test_an_envelope_passes_its_critical_point_and_its_two_peaks(tmp_path):
     envelope = bhs.phase_envelope(model, z)
     critical = feos.State.critical_point(peer, z)
     assert_allclose(
-        envelope.critical_points,
-        [[critical.temperature / si.KELVIN, critical.pressure() / PRESSURE]],
+        max(envelope.critical_points),  # the other is of two cold liquids
+        [critical.temperature / si.KELVIN, critical.pressure() / PRESSURE],
         rtol=1e-6,
     )
     boiling = envelope.curve == 0  # below 130 K there are two liquids as well

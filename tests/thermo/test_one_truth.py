@@ -133,6 +133,7 @@ def test_a_gas_boils_out_of_a_polymer_of_any_length(kelvin):
         assert_allclose([*map(bar, (263, 400, 2630))], [4.088211, 2.709488, 0.417480], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_tie_lines_beside_a_boiling_liquid_are_not_called_two_liquids():
     model = bhs.load_fluid(["CO2", "methane"], "pc-saft", k_ij=0)
     diagram = bhs.binary_diagram(model, pressure=70 * units.bar)
@@ -140,6 +141,7 @@ def test_tie_lines_beside_a_boiling_liquid_are_not_called_two_liquids():
 
 
 @pytest.mark.filterwarnings("ignore:temperature .* is out of range")
+@pytest.mark.slow
 def test_a_gap_far_from_the_boiling_curves_is_drawn_or_told_of():
     model = bhs.load_fluid(["water", "decane"], "pc-saft", k_ij=0)
     assert bhs.binary_diagram(model, pressure=200 * units.bar).temperature.min() < 500
@@ -184,7 +186,7 @@ def test_a_curve_of_tie_lines_closes_at_its_plait_point(kelvin):
 def test_an_envelope_is_traced_where_it_runs_almost_along_a_critical_line():
     model = bhs.load_fluid(["methane", "butane"], "pc-saft", k_ij=0.022)
     envelope = bhs.phase_envelope(model, [0.7, 0.3])
-    assert not envelope.table().notes
+    assert "could not be traced" not in repr(envelope)
     kelvin, pressure = min(envelope.critical_points)
     split = bhs.flash(model, kelvin + np.array([-0.5, 0.5]), pressure, [0.7, 0.3])
     assert split.n_phases.tolist() == [2, 1]

@@ -204,6 +204,7 @@ def test_a_masked_failure_adds_zero_to_the_gradient(solve, good, bad, no_xla):
     assert_allclose(gradient, rise / 2e-6, 1e-6)
 
 
+@pytest.mark.slow
 def test_a_masked_failure_stays_out_of_second_derivatives_and_an_unmasked_one_is_nan():
     def pressures(epsilon, temperatures):
         return bhs.saturation(propane(epsilon), temperatures).pressure
