@@ -20,6 +20,7 @@ from bhs_jax._compile.on_host import FUNCTIONS, Arrays, OnHost, Step, Unsupporte
 from bhs_jax._numerics.linear import unit_directions
 
 _MOST_ELEMENTS = 2**14
+_LARGEST_TABLE = 2**12  # of constants in a matrix product; XLA compiles a larger one far sooner
 _MOST_UNROLLED = 1500  # operations, of a loop whose length is known
 _OPERANDS = {"where": 3, "quotient": 2, "rem": 2}  # of those that are no ufuncs
 _OBJECT = np.dtype(object)
@@ -170,6 +171,12 @@ class Scalars(OnHost):
                 return super().count_to(length, step, start, equations)
             carried = step(carried)
         return carried
+
+    def on_dot_general(self, *sides: Any, **options: Any) -> Any:
+        table = max((np.size(side) for side in sides if not _symbolic([side])), default=0)
+        if table > _LARGEST_TABLE and _symbolic(sides):
+            raise Unsupported(f"one state multiplies by a table of {table:,} constants")
+        return super().on_dot_general(*sides, **options)
 
     def on_cond(self, which: Any, *arrays: Any, branches: Any, **_: Any) -> Arrays:
         if not _symbolic([which]):

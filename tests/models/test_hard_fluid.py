@@ -156,7 +156,6 @@ def test_it_can_be_built_within_jit_where_xla_does_all_the_work():
     assert_allclose(found, z(ETA), rtol=1e-12)
 
 
-@pytest.mark.slow
 def test_a_fit_finds_a_molecules_size():
     def build(p, _=None):
         return HardFluid(Molecule.dimer([p["d"], 0.8], bond_length=0.6))

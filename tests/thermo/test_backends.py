@@ -178,6 +178,16 @@ def test_an_unknown_primitive_goes_to_xla_and_the_user_can_ask_why(caplog):
         pass
 
 
+class WithTable(WithGamma):
+    def residual_helmholtz(self, temperature, density, x):
+        return jnp.sum(np.eye(70) @ jnp.full(70, density))
+
+
+def test_a_large_table_of_constants_goes_to_xla():
+    assert_allclose(bhs.State(WithTable(), density=0.5).compressibility_factor(), 36)
+    assert "4,900 constants" in bhs.which_backend(WithTable()).reason
+
+
 def test_long_work_says_what_it_is_doing(monkeypatch, capsys):
     monkeypatch.delenv("BHS_QUIET")
     with progress.announced("Quick work"):
