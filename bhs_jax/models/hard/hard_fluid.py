@@ -43,6 +43,15 @@ _SOFTEST = 20  # if δ is above -20 (α + β + γ), the pressure rises with dens
 Component = Molecule | Body | Conformers
 
 
+@jax.custom_jvp
+def _reciprocal(value: Array) -> Array:
+    """Its derivative takes no second division, which would be much of a state's cost."""
+    return 1 / value
+
+
+_reciprocal.defjvps(lambda change, reciprocal, _: -change * reciprocal**2)
+
+
 class EffectiveBodies(Model):
     """The equation of `HardFluid`, given the numbers of each component."""
 
@@ -58,11 +67,11 @@ class EffectiveBodies(Model):
         eta = self.packing_fraction(temperature, density, x)
         alpha, beta, gamma, unit, *more = self.shapes
         ratio = mean(x, self.volumes / unit) / mean(x, self.volumes)
-        u, ln_void = eta / (1 - eta), jnp.log1p(-eta)
+        u, ln_void, alpha = eta * _reciprocal(1 - eta), jnp.log1p(-eta), alpha * unit
         if more:
             dilute, screening, softening = more
-            alpha = alpha - (alpha - dilute) / (1 + screening * u)
-        alpha = mean(x, alpha * unit) * ratio
+            alpha -= (alpha - dilute * unit) * _reciprocal(1 + screening * u)
+        alpha = mean(x, alpha) * ratio
         beta, gamma = (mean(x, own * unit**2) * ratio**2 for own in (beta, gamma))
         a = (3 * alpha + gamma * u) * u + (3 * beta - 2 * gamma) * (u + ln_void) - ln_void
         return a + mean(x, softening * unit**2) * ratio**2 * eta**6 if more else a
