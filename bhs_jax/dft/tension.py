@@ -25,7 +25,7 @@ from bhs_jax.thermo.state import PerState
 # The second of each is tried where the first does not resolve the profile, as when a thick film of
 # a near-critical gas lies on a liquid.
 _FOR_TENSIONS, _FOR_PROFILES = (Box(48), Box(512, 7.0)), (Box(192), Box(1024, 8.0))
-INTERFACES_AT_ONCE = 16
+INTERFACES_AT_ONCE = 8
 
 
 class _Phases(NamedTuple):
