@@ -1,6 +1,7 @@
 """The speed of `shape` on 200 atoms, and of `HardFluid` from a molecule to Z."""
 
 import time
+import warnings
 
 import jax
 import numpy as np
@@ -8,6 +9,8 @@ from rdkit.Chem import AllChem
 from timing import print_machine, print_ratio, seconds
 
 import bhs_jax as bhs
+
+warnings.filterwarnings("ignore", ".* is taken in one rigid conformer")
 
 SMILES = "C" * 66  # 200 atoms
 

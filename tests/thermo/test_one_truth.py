@@ -188,5 +188,6 @@ def test_an_envelope_is_traced_where_it_runs_almost_along_a_critical_line():
     envelope = bhs.phase_envelope(model, [0.7, 0.3])
     assert "could not be traced" not in repr(envelope)
     kelvin, pressure = min(envelope.critical_points)
-    split = bhs.flash(model, kelvin + np.array([-0.5, 0.5]), pressure, [0.7, 0.3])
+    with pytest.warns(UserWarning, match="parameters of butane hold only from"):
+        split = bhs.flash(model, kelvin + np.array([-0.5, 0.5]), pressure, [0.7, 0.3])
     assert split.n_phases.tolist() == [2, 1]
