@@ -131,11 +131,7 @@ def _curve_through(
         )
         for sign in (-1, 1)
     )
-    down = [
-        point._replace(tangent=-point.tangent)
-        for point in down[1:]
-        if tracer.change(point.at, start.at) > 1e-6
-    ]
+    down = [point.turned() for point in down[1:] if tracer.change(point.at, start.at) > 1e-6]
     return _with_extremes(tracer, down[::-1] + up)
 
 

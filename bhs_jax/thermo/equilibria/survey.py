@@ -94,7 +94,7 @@ class Survey:
                     self._stable_part(Point(start.at, sign * start.tangent), low, high)
                     for sign in (-1, 1)
                 )
-                curve = [point._replace(tangent=-point.tangent) for point in back[:0:-1]] + ahead
+                curve = [point.turned() for point in back[:0:-1]] + ahead
                 self.curves += [curve] * (len(curve) > 2)
         return [
             np.r_[at[:2], *pair]

@@ -34,6 +34,10 @@ class Point(NamedTuple):
     tangent: Vector
     critical: bool = False
 
+    def turned(self) -> "Point":
+        """The same point, facing the other way along its curve."""
+        return self._replace(tangent=-self.tangent)
+
 
 def _phase(model: Model, ln_t: Scalar, ln_p: Scalar, ln_densities: Array) -> tuple[Array, Array]:
     """Each ln f_i and the excess of Z over P/ρkT, and their Jacobian."""
