@@ -43,7 +43,7 @@ def test_every_compound_has_a_body_that_scales_with_the_diameter():
     scaled = triple(bhs.compound_shape("n-Hexane", diameter=2))
     assert scaled == pytest.approx(triple(bhs.compound_shape("hexane")) * [2, 4, 8])
     with pytest.raises(ValueError, match="did you mean 'benzene'"):
-        bhs.compound_shape("benzine")
+        bhs.compound_shape("benzen")
 
 
 @pytest.mark.slow

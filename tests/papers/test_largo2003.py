@@ -19,6 +19,7 @@ def test_table_8():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*near nematic order")  # from HardFluid, of the longest rods
 def test_bhs_and_gf_d_beat_mtpt1_on_z(command):
     scores = ranking(command, "largo2003")
     assert [scores[theory]["points"] for theory in THEORIES] == [91] * 3
