@@ -120,6 +120,7 @@ def test_the_citation_is_of_this_version():
     assert f"\nversion: {bhs.__version__}\n" in read("CITATION.cff")
 
 
+@pytest.mark.filterwarnings("ignore:The .float_precision. argument")  # pandas, to `chemicals`
 @pytest.mark.parametrize("script", SCRIPTS)
 def test_a_script_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
